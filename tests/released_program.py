@@ -1,11 +1,12 @@
-"""A program written against the first release. tests/test_promises.py runs it on both versions.
+"""A program written against the first release. tests/test_promises.py runs it on every version.
 
-As a script, it runs under the release: it simulates the studies, and saves all that it gets.
+As a script, it runs under a release: it simulates the studies, and saves all that it gets.
 """
 
 import inspect
 import pickle
 import sys
+from importlib import import_module
 from pathlib import Path
 from unittest.mock import patch
 
@@ -68,6 +69,25 @@ def describe_estimators():
     return {type(estimator).__name__: _describe(estimator, own) for estimator, own in calls}
 
 
+def describe_functions():
+    """The parameters of each public function, and of each public class's public methods."""
+    found = {}
+    for name in bids_mva.__all__:
+        public = getattr(bids_mva, name)
+        members = vars(public) if inspect.isclass(public) else {}
+        named = {f"{name}.{key}": getattr(public, key) for key in members if key[0] != "_"}
+        found |= {
+            key: _parameters(f)
+            for key, f in {name: public, **named}.items()
+            if inspect.isroutine(f)
+        }
+    return found
+
+
+def _parameters(function):
+    return [(p.name, p.kind, p.default) for p in inspect.signature(function).parameters.values()]
+
+
 def _describe(estimator, calls):
     def is_ours(member):
         return inspect.isfunction(member) and member.__module__.startswith("bids_mva")
@@ -76,10 +96,9 @@ def _describe(estimator, calls):
     fitted = [name for name in dir(estimator) if name.endswith("_") and name[0] != "_"]
     return {
         "methods": {
-            name: [(p.name, p.kind, p.default) for p in inspect.signature(f).parameters.values()]
-            for name, f in methods
-            if name == "__init__" or name[0] != "_"
+            name: _parameters(f) for name, f in methods if name == "__init__" or name[0] != "_"
         },
+        "pickle": pickle.dumps((estimator, calls)),
         "values": {name: getattr(estimator, name) for name in fitted}
         | {name: getattr(estimator, name)(*arguments) for name, arguments in calls.items()},
     }
@@ -103,12 +122,17 @@ def _simulate(studies):
     (studies / "images" / "participants.tsv").write_text("\n".join(rows) + "\n")
 
 
+def _is_first():
+    return not hasattr(bids_mva, "analyze")
+
+
 def _analyse(studies, output, kind):
     """Pages are slow to draw, so only one participant's and the quickest group's are."""
-    with patch("bids_mva.cli.levels.write_participant_pages"):
+    levels = "bids_mva.cli.levels" if _is_first() else "bids_mva.api.levels"
+    with patch(f"{levels}.write_participant_pages"):
         run_participants(studies, output, kind)
     command(studies / kind, output, "participant", "--reports-only", "--participant-label", "01")
-    with patch("bids_mva.cli.levels.write_group_pages", return_value=[]):
+    with patch(f"{levels}.write_group_pages", return_value=[]):
         for inference in INFERENCES:
             run_group(studies, output, kind, inference)
     if kind == "images":
@@ -116,7 +140,9 @@ def _analyse(studies, output, kind):
 
 
 def _describe_flags():
-    from bids_mva.cli.flags import all_flags  # the release's module
+    all_flags = import_module(
+        "bids_mva.cli.flags" if _is_first() else "bids_mva.settings"
+    ).all_flags
 
     return [
         {
@@ -137,6 +163,7 @@ if __name__ == "__main__":
     found = {
         "names": bids_mva.__all__,
         "flags": _describe_flags(),
+        "functions": describe_functions(),
         "estimators": describe_estimators(),
     }
     (folder / "interface.pickle").write_bytes(pickle.dumps(found))

@@ -11,16 +11,18 @@ from bids_mva.registry import METHODS
 
 PACKAGE = Path(__file__).parents[1] / "bids_mva"
 BASICS = {"errors", "problems", "spelling", "environment", "named", "registry", "_version"}
+NUMERICS = {"stats", "methods"}
 MAY_IMPORT = {
-    "methods": set(),
+    "stats": set(),
+    "methods": {"stats"},
     "settings": BASICS,
     "inputs": BASICS | {"settings"},
-    "derivatives": BASICS | {"settings", "inputs", "methods"},
-    "participant": BASICS | {"settings", "inputs", "methods", "derivatives"},
-    "group": BASICS | {"settings", "inputs", "methods", "derivatives"},
-    "report": BASICS | {"inputs", "methods", "derivatives"},
-    "simulation": BASICS | {"settings", "inputs", "methods", "derivatives", "participant"},
-    "cluster": BASICS | {"settings", "methods"},
+    "derivatives": BASICS | NUMERICS | {"settings", "inputs"},
+    "participant": BASICS | NUMERICS | {"settings", "inputs", "derivatives"},
+    "group": BASICS | NUMERICS | {"settings", "inputs", "derivatives"},
+    "report": BASICS | NUMERICS | {"inputs", "derivatives"},
+    "simulation": BASICS | NUMERICS | {"settings", "inputs", "derivatives", "participant"},
+    "cluster": BASICS | NUMERICS | {"settings"},
 }
 MAY_IMPORT["api"] = BASICS | set(MAY_IMPORT) - {"simulation"}
 

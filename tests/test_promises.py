@@ -1,4 +1,4 @@
-"""A program written against the first release keeps working, and its derivatives still open."""
+"""A program written against a release keeps working, and its derivatives still open."""
 
 import io
 import json
@@ -27,10 +27,17 @@ from tests import released_program as program
 from tests.studies import contents
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "51e2ae1c10f10e08a8f03d2f2761e1d041adb44b"
-# Results that were wrong in the release. A pattern matches "<file name>: <column or key>".
+FIRST = "51e2ae1c10f10e08a8f03d2f2761e1d041adb44b"
+SECOND = "e383f9e810264772ad1836ecf12f6e87a7203e4c"
+# Results that were wrong in a release. A pattern matches "<file name>: <column or key>".
 # It excuses other values, never a missing name; under --inference published, only if it says so.
-CORRECTED = {
+CORRECTED_SINCE_SECOND = {
+    r"(published_.*)?distatis_roipairs.tsv: p": "ROIs differed where only their precision did.",
+    r"distatis_pairs.tsv: p|distatis_summary.json: (PairTest|N?SignFlips)$": (
+        "Too few participants could never be significant, and a small ROI hid a large one."
+    ),
+}
+CORRECTED_SINCE_FIRST = CORRECTED_SINCE_SECOND | {
     r"bada_summary.json: RSquaredP$": "The test of R² was needlessly strict.",
     r"published_desc-mubada_summary.json: RSquaredP$": "The same; MUBADA has no published one.",
     r"desc-bada_(partial|subtable)scores.tsv: dim": "Fitted ones made noise look like the signal.",
@@ -50,16 +57,22 @@ CORRECTED = {
         "Settings that a method does not read were recorded as if they applied, and defaults not."
     ),
 }
+CORRECTED = {FIRST: CORRECTED_SINCE_FIRST, SECOND: CORRECTED_SINCE_SECOND}
 # These are sentences and provenance, of which only the key is promised.
-PROSE = ("Warnings", "GeneratedBy")
+PROSE = ("Warnings", "Caveats", "GeneratedBy")
 each_kind = pytest.mark.parametrize("kind", program.PARTICIPANT)
 
 
+@pytest.fixture(scope="module", params=[FIRST, SECOND], ids=["format 1", "format 2"])
+def release(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def folder(release, tmp_path_factory):
     """Holds the release's ``code``, its ``studies``, and what it wrote, in ``released``."""
     folder = tmp_path_factory.mktemp("release")
-    command = ["git", "-c", f"safe.directory={ROOT}", "archive", RELEASE]
+    command = ["git", "-c", f"safe.directory={ROOT}", "archive", release]
     done = shutil.which("git") and subprocess.run(command, cwd=ROOT, capture_output=True)
     if not done or done.returncode:
         report = pytest.fail if os.environ.get("CI") else pytest.skip
@@ -112,7 +125,7 @@ def parts_of(path):
     content = json.loads(path.read_text(encoding="utf-8"))
     if not path.name.endswith("_summary.json"):
         return dict.fromkeys(content)
-    return dict(leaves(content | dict.fromkeys(PROSE)))
+    return dict(leaves(content | dict.fromkeys(content.keys() & PROSE)))
 
 
 def leaves(content, prefix=""):
@@ -121,12 +134,12 @@ def leaves(content, prefix=""):
         yield from leaves(value, f"{prefix}{key}.") if nested else [(prefix + key, value)]
 
 
-def is_corrected(item):
-    patterns = [p for p in CORRECTED if "published" in p or "published" not in item]
+def is_corrected(release, item):
+    patterns = [p for p in CORRECTED[release] if "published" in p or "published" not in item]
     return any(re.search(pattern, item) for pattern in patterns)
 
 
-def broken_promises(old_folder, new_folder):
+def broken_promises(release, old_folder, new_folder):
     """Each file, column and key that is gone, and each that has other values without a reason."""
     for name in sorted(contents(old_folder)):
         if "figures" in Path(name).parts or name.endswith(".html"):  # pages have their own test
@@ -135,11 +148,14 @@ def broken_promises(old_folder, new_folder):
             yield f"{name} is not written"
             continue
         old, new = parts_of(old_folder / name), parts_of(new_folder / name)
+        if name.endswith("_findings.tsv"):
+            yield from (f"{name}: {q} is gone" for q in {*old["question"]} - {*new["question"]})
+            old = dict.fromkeys(old.keys() - new.keys())  # its numbers are those of other tables
         for key in old:
             item = f"{Path(name).name}: {key}"
             if key not in new:
                 yield f"{item} is gone"
-            elif not is_corrected(item) and not agree(old[key], new[key]):
+            elif not is_corrected(release, item) and not agree(old[key], new[key]):
                 yield f"{item} differs"
 
 
@@ -167,28 +183,45 @@ def test_the_commands_and_public_names_remain(folder, released):
     assert set(released["names"]) <= set(bids_mva.__all__)
 
 
-def test_the_estimators_keep_their_interface_and_numbers(released):
+def test_the_public_functions_and_methods_keep_their_parameters(released):
+    today = program.describe_functions()
+    for name, parameters in released["functions"].items():
+        assert_still_callable(name, parameters, today[name])
+
+
+def test_pickled_estimators_load_and_give_the_same_numbers(released):
+    for name, old in released["estimators"].items():
+        estimator, calls = pickle.loads(old["pickle"])
+        for method, arguments in calls.items():
+            assert agree(old["values"][method], getattr(estimator, method)(*arguments)), name
+
+
+def assert_still_callable(name, old, new):
+    by_position = [parameter for parameter in old if parameter[1] < parameter[1].VAR_POSITIONAL]
+    assert new[: len(by_position)] == by_position, name
+    assert all(parameter in new for parameter in old), name
+
+
+def test_the_estimators_keep_their_interface_and_numbers(release, released):
     today = program.describe_estimators()
     for name, old in released["estimators"].items():
         new = today[name]
         for method, parameters in old["methods"].items():
-            by_position = [p for p in parameters if p[1] < p[1].KEYWORD_ONLY]
-            assert new["methods"][method][: len(by_position)] == by_position, (name, method)
-            assert all(p in new["methods"][method] for p in parameters), (name, method)
+            assert_still_callable(f"{name}.{method}", parameters, new["methods"][method])
         assert old["values"].keys() <= new["values"].keys(), name
         differing = [k for k, value in old["values"].items() if not agree(value, new["values"][k])]
-        assert [k for k in differing if not is_corrected(f"{name}: {k}")] == []
+        assert [k for k in differing if not is_corrected(release, f"{name}: {k}")] == []
 
 
 @each_kind
 def test_the_same_commands_write_the_same_files_columns_keys_and_numbers(
-    folder, kind, without_pages
+    release, folder, kind, without_pages
 ):
     output = folder / "today" / kind
     program.run_participants(folder / "studies", output, kind)
     for inference in program.INFERENCES:
         program.run_group(folder / "studies", output, kind, inference)
-    broken = list(broken_promises(folder / "released" / kind, output))
+    broken = list(broken_promises(release, folder / "released" / kind, output))
     assert not broken, "\n".join(broken)
 
 
@@ -208,11 +241,13 @@ def test_released_results_open_and_report(folder, kind, tmp_path):
     program.command(study, output, "participant", "--reports-only", "--participant-label", "01")
     program.command(study, output, "group", "--reports-only")
     assert not any("out of date" in page.read_text(encoding="utf-8") for page in pages)
+    warns = "An earlier release made this comparison" in pages[1].read_text(encoding="utf-8")
+    assert warns == (kind == "bold")
 
 
 @each_kind
 def test_released_fits_are_not_refitted_and_feed_the_group_level(
-    folder, kind, tmp_path, without_pages, capsys
+    release, folder, kind, tmp_path, without_pages, capsys
 ):
     output = copy_of_released(folder, kind, tmp_path)
     before = contents(output)
@@ -220,18 +255,18 @@ def test_released_fits_are_not_refitted_and_feed_the_group_level(
     assert "will be fitted" not in capsys.readouterr().err and contents(output) == before
     program.run_group(folder / "studies", output, kind, "published")
     assert "replaces another analysis" not in capsys.readouterr().err
-    broken = list(broken_promises(folder / "released" / kind, output))
+    broken = list(broken_promises(release, folder / "released" / kind, output))
     assert not broken, "\n".join(broken)
 
 
-def test_the_comparison_notices_each_kind_of_break(folder, tmp_path):
+def test_the_comparison_notices_each_kind_of_break(release, folder, tmp_path):
     output = copy_of_released(folder, "images", tmp_path)
     stem = output / "group" / "desc-mubada"
     scores = pd.read_csv(f"{stem}_scores.tsv", sep="\t")
     scores = scores.assign(dim1=scores.dim1 * 1.001).drop(columns="dim2")
     scores.to_csv(f"{stem}_scores.tsv", sep="\t", index=False)
     Path(f"{stem}_scores.json").unlink()
-    assert list(broken_promises(folder / "released" / "images", output)) == [
+    assert list(broken_promises(release, folder / "released" / "images", output)) == [
         "group/desc-mubada_scores.json is not written",
         "desc-mubada_scores.tsv: dim1 differs",
         "desc-mubada_scores.tsv: dim2 is gone",

@@ -8,7 +8,7 @@ from benchmarks.speed.baselines import bada_accuracies
 from bids_mva import BADA
 from bids_mva.group.study import StudyData
 from bids_mva.methods.patterns import Patterns
-from bids_mva.methods.resampling import label_permutations
+from bids_mva.stats.resampling import label_permutations
 from tests.array_studies import pattern_participant
 from tests.commands import analysed
 

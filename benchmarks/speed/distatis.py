@@ -8,7 +8,7 @@ from benchmarks.speed.baselines import distatis_compromises, rv_matrices
 from bids_mva.group.study import StudyData
 from bids_mva.methods.distatis import compromise, dprime
 from bids_mva.methods.distatis.bootstrap import bootstrap_compromises
-from bids_mva.methods.resampling import bootstrap_counts
+from bids_mva.stats.resampling import bootstrap_counts
 from tests.commands import analysed
 from tests.distance_studies import scan_patterns, supplied_participant
 from tests.oracles.dprime import dprime_by_pipelines

@@ -9,7 +9,7 @@ from benchmarks.speed.baselines import llda_elimination
 from bids_mva.methods.llda import roc
 from bids_mva.methods.llda.elimination import eliminate
 from bids_mva.methods.llda.scatter import scatter_of
-from bids_mva.methods.resampling import p_value
+from bids_mva.stats.resampling import p_value
 
 N_ROIS = 16
 N_RESAMPLES = 2000

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from benchmarks.measure import Row, best_time, isolated
 from bids_mva.methods.distatis.model_bootstrap import bootstrap_fits, errors_and_p, jackknife_fits
-from bids_mva.methods.resampling import bootstrap_counts
+from bids_mva.stats.resampling import bootstrap_counts
 
 N_PEOPLE, N_CONDITIONS, N_MODELS, N_SAMPLES = 20, 92, 5, 1000
 _TIMED_SAMPLES = 40

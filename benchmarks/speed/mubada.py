@@ -11,7 +11,7 @@ from benchmarks.speed.bada import (
     whole_analysis,
 )
 from benchmarks.speed.baselines import mubada_accuracies
-from bids_mva.methods.resampling import label_permutations
+from bids_mva.stats.resampling import label_permutations
 from tests.array_studies import image_study
 
 N_VOXELS = 59_845

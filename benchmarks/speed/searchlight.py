@@ -15,11 +15,11 @@ from bids_mva.group.searchlight.participant import site_runs
 from bids_mva.group.searchlight.plan import CROSSNOBIS, make_plan
 from bids_mva.group.searchlight.sites import structures_of
 from bids_mva.group.study import StudyData
-from bids_mva.methods.resampling import sign_flips
 from bids_mva.methods.searchlight.flips import flip_maps
 from bids_mva.methods.searchlight.measures import accuracies, strengths
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.searchlight import SearchlightSettings
+from bids_mva.stats.resampling import sign_flips
 from tests.commands import analysed
 from tests.searchlight_studies import VOXEL_MM, grid_participant
 

@@ -29,6 +29,10 @@ class Contents:
     def published(self) -> bool:
         return self.summary["Inference"] == "published"
 
+    def population(self, test: str, otherwise: str) -> str:
+        """What one of the summary's ``Tests`` speaks for; ``otherwise`` where it was not run."""
+        return str((self.summary["Tests"] or {}).get(test, {}).get("Population", otherwise))
+
     def table(self, name: str, **values: object) -> pd.DataFrame:
         """The rows whose columns have ``values``."""
         if name not in self._tables:

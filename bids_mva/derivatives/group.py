@@ -17,6 +17,7 @@ from bids_mva.derivatives.aliases import (
 from bids_mva.derivatives.archive import Archive
 from bids_mva.derivatives.dataset import generated_by
 from bids_mva.derivatives.earlier import keep_earlier_result
+from bids_mva.derivatives.earlier_tests import cautions_of
 from bids_mva.derivatives.fileset import altered_files, damaged, read_manifest, save_fileset
 from bids_mva.derivatives.findings import findings_table
 from bids_mva.derivatives.manifest import SavedParticipant, digest_of
@@ -83,10 +84,11 @@ class SavedResult:
             home=self.output_dir,
             digests=self.manifest["ParticipantDigests"],
         )
-        if self.has("findings"):
-            return result
-        tables = {"findings": findings_table(result, [_OF_FIRST_RELEASE]), **result.tables}
-        return replace(result, tables=tables)
+        if not self.has("findings"):
+            tables = {"findings": findings_table(result, [_OF_FIRST_RELEASE]), **result.tables}
+            result = replace(result, tables=tables)
+        cautions = [text for text in cautions_of(result) if text not in result.warnings]
+        return replace(result, warnings=[*result.warnings, *cautions])
 
 
 def save_result(output_dir: Path, result: GroupResult, fits: Sequence[SavedParticipant]) -> None:

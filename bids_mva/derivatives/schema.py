@@ -24,6 +24,9 @@ COMMON_COLUMNS = {
     DIMENSIONS: "The coordinate on this dimension.",
     "p": "The p value, not corrected.",
     "p_fwe": "The p value, corrected for all rows of this table.",
+    "tested": "The statistic that the p values are of.",
+    "ci_low": "The lower end of the estimate's 95% confidence interval, not corrected.",
+    "ci_high": "The upper end.",
     "reason": "Why it was left out.",
 }
 COMMON_SUMMARY = {
@@ -34,6 +37,8 @@ COMMON_SUMMARY = {
     "Excluded": "Each participant who was left out altogether, with the reason.",
     "Conditions": "The conditions, or groups, that were compared.",
     "Population": "What the tests speak for.",
+    "Tests": "For each family of tests: its Statistic, its Population, the SmallestP that it can "
+    "give, its Draws, and its sentences for the Methods text.",
     "Confounds": "What in the design or the input can pass for a difference between conditions.",
     "Settings": "The settings, by flag. One that the method does not read is null.",
     "Warnings": "Every exclusion, and every reason to distrust a number.",
@@ -91,6 +96,33 @@ COMMON_TABLES = {
         "The participants who were left out: of one ROI, or altogether.",
         "participant_id roi reason",
         roi="The ROI; n/a for a participant who was left out altogether.",
+    ),
+}
+
+
+# The tables of a method that compares groups on values of each participant.
+COMPARISON_TABLES = {
+    "measures": Glossary().table(
+        "Each participant's values that were compared between groups.",
+        "participant_id roi measure level value",
+        measure="What the value is.",
+        level="Which one, where a measure has several values in an ROI; otherwise n/a.",
+        value="The value, in the data's own units.",
+    ),
+    "comparisons": Glossary().table(
+        "The comparisons of each two groups in each ROI.",
+        "roi measure term levels group_a group_b estimate ci_low ci_high statistic p p_fwe "
+        "n_participants caveat",
+        measure="What was compared: a measure of the table measures, or the geometry.",
+        term="The column of participants.tsv that holds the groups.",
+        levels="The two groups, as the difference that is estimated.",
+        estimate="The first group's mean less the second's. For the geometry, the RV coefficient "
+        "between their mean matrices.",
+        statistic="Welch's t. For the geometry, the squared departure from proportional matrices, "
+        "in standard errors.",
+        p_fwe="The p value, corrected for all rows of this measure.",
+        n_participants="The participants of both groups who have the ROI.",
+        caveat="What a reader must know before trusting the row.",
     ),
 }
 

@@ -110,6 +110,7 @@ def _summary(result: GroupResult, study: StudyData, settings: Settings) -> dict[
         "InputStatistic": study.participants[0].statistic,
         "Participants": [person.id for person in study.participants if person.id not in left_out],
         "Excluded": left_out,
+        "Tests": {},
         **result.summary,
         "Confounds": study.confounds,
         "Settings": _recorded(result.method, study, settings),
@@ -138,6 +139,9 @@ def _tables(result: GroupResult) -> dict[str, pd.DataFrame]:
         **result.tables,
         "excluded": exclusion_table(result.excluded, columns),
     }.items():
+        test = result.summary.get("Tests", {}).get(name)
+        if test and "tested" in result.schema.table(name).columns:
+            frame = frame.assign(tested=test["Statistic"])
         for column in frame:
             result.schema.table(name).meaning(column)
         tables[name] = table_with_aliases(result.method, name, frame.infer_objects())

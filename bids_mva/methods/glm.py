@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches
 
 _TILE_VOXELS = 256
 _AR_BINS = 100  # as in nilearn, which truncates the coefficient to two decimals

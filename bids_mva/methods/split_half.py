@@ -29,7 +29,10 @@ def correlate_halves(halves: np.ndarray, kind: str = "pearson") -> np.ndarray:
     """``halves`` (2, ..., values) gives (...); NaN where a half is constant, short or has a gap."""
     if halves.shape[-1] < _FEWEST_VALUES:
         return np.full(halves.shape[1:-1], np.nan)
-    values = rankdata(halves, axis=-1) if kind == "spearman" else halves.astype(float)
+    values = rankdata(halves, axis=-1) if kind in ("spearman", "rho-a") else halves.astype(float)
     centred = values - values.mean(axis=-1, keepdims=True)
     lengths = np.where(np.ptp(values, axis=-1) > 0, np.linalg.norm(centred, axis=-1), np.nan)
+    if kind == "rho-a":  # the length of ranks without ties
+        n_values = values.shape[-1]
+        lengths = np.where(np.isnan(lengths), np.nan, np.sqrt((n_values**3 - n_values) / 12))
     return (centred[0] * centred[1]).sum(axis=-1) / lengths.prod(axis=0)

@@ -84,11 +84,6 @@ def on_one_thread(function: Callable[[Any, Any], Result], shared: Any, task: Any
         return function(shared, task)
 
 
-def batches(n_items: int, size: int) -> list[slice]:
-    """``range(n_items)`` cut into consecutive slices of at most ``size``."""
-    return [slice(start, min(start + size, n_items)) for start in range(0, n_items, size)]
-
-
 @lru_cache(maxsize=1)
 def _thread_pools(n_modules: int) -> ThreadpoolController:
     """Finding the pools takes milliseconds, and only an import can add one."""

@@ -7,9 +7,9 @@ import numpy as np
 from bids_mva.errors import DataError
 from bids_mva.methods import glm
 from bids_mva.methods.patterns import BlockStatistics
-from bids_mva.methods.workers import batches
 from bids_mva.participant.design import RunDesign
 from bids_mva.settings.participant import ParticipantSettings
+from bids_mva.stats.resampling import batches
 
 # Scanner data have a mean of tens of standard deviations; denoised data, of about none.
 _LEAST_BASELINE_IN_SD = 3.0

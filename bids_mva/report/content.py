@@ -120,6 +120,7 @@ class Chapter:
     """One task and space. ``methods`` holds the paragraphs that come before the sections' own.
 
     ``summary`` says what was analysed, and ``cautions`` go with every answer of ``headlines``.
+    ``asked`` says how many questions were tested.
     """
 
     title: str
@@ -129,6 +130,7 @@ class Chapter:
     summary: str = ""
     headlines: Sequence[Headline] = ()
     cautions: Sequence[str] = ()
+    asked: str = ""
 
 
 @dataclass(frozen=True)

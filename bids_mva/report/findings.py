@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.wording import number, p_text
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_QUESTIONS = 4
 _MOST_ROIS = 3
@@ -46,7 +46,19 @@ def findings_text(findings_of: Mapping[str, pd.DataFrame]) -> str:
     for title, findings in findings_of.items():
         lines += [title, *(f"  {line}" for line in answers(findings))]
         lines += [f"  Caution: {text}" for text in caveats(findings)]
-    return "\n".join(lines)
+    asked = how_many_asked(findings_of.values())
+    return "\n".join([*lines, asked] if asked else lines)
+
+
+def how_many_asked(tables: Iterable[pd.DataFrame]) -> str:
+    """Each question is corrected within its kind, so among many some say yes by chance."""
+    count = sum(findings.dropna(subset="p")["question"].nunique() for findings in tables)
+    if count < 2:
+        return ""
+    return (
+        f"{count:,} questions were tested, and no p value is corrected for all of them. Among "
+        "many, one can get a yes by chance: rely on those that you chose beforehand."
+    )
 
 
 def caveat_sentences(texts: Iterable[str]) -> list[str]:

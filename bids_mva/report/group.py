@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 from urllib.parse import quote
 
+from bids_mva.derivatives.earlier_tests import cautioned_findings
 from bids_mva.derivatives.group import SavedResult
 from bids_mva.derivatives.manifest import SavedParticipant
 from bids_mva.derivatives.results import GroupResult
 from bids_mva.problems import Problems
 from bids_mva.registry import METHODS
 from bids_mva.report.content import Chapter, Notice, Page, Section
+from bids_mva.report.findings import how_many_asked
 from bids_mva.report.headlines import headline, with_shared_cautions
 from bids_mva.report.palette import DISTINCT, Colours, condition_colours
 from bids_mva.report.prose import INPUTS, analysis_title, participant_level
@@ -66,7 +68,7 @@ def _chapter(
     everyone = {name for result in results for name in result.summary["Participants"]}
     methods, headlines = [], []
     for saved, result in zip(current, results, strict=True):
-        name, findings = _title(result), result.tables["findings"]
+        name, findings = _title(result), cautioned_findings(result)
         if section := attempt(name, _section, result, saved.fits_among(people), colours):
             count = len(result.summary["Participants"])
             note = when(count < len(everyone), f"{count} of {len(everyone)} participants")
@@ -80,7 +82,8 @@ def _chapter(
     headlines, cautions = with_shared_cautions(headlines)
     summary = _analysed(title, results, used)
     built = list(filter(None, sections))
-    return Chapter(title, {}, built, [text or ""], summary, headlines, cautions), notices
+    asked = how_many_asked(method.findings for method in methods)
+    return Chapter(title, {}, built, [text or ""], summary, headlines, cautions, asked), notices
 
 
 def _title(result: GroupResult | SavedResult) -> str:

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Answer, Headline, Listing, Plot, Section
 from bids_mva.report.findings import caveat_sentences, ranked, verdict_of
 from bids_mva.report.wording import joined, number, p_text, percent, when
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_ROIS = 3
 _MOST_QUESTIONS = 40

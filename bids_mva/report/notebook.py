@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+from bids_mva.derivatives.earlier_tests import cautioned_findings
 from bids_mva.derivatives.manifest import SavedParticipant
 from bids_mva.derivatives.participant import Participant
 from bids_mva.derivatives.results import GroupResult
@@ -31,11 +32,11 @@ class ResultView:
 
     @property
     def text(self) -> str:
-        return findings_text({METHODS[self.result.method].title: self.result.tables["findings"]})
+        return findings_text({METHODS[self.result.method].title: cautioned_findings(self.result)})
 
     @property
     def html(self) -> str:
-        findings, plots = self.result.tables["findings"], self._plots
+        findings, plots = cautioned_findings(self.result), self._plots
         plot = plots.get(self._section.main_figure) or next(iter(plots.values()), None)
         return template("result.html").render(
             title=self._section.title,

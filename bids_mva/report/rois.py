@@ -12,7 +12,6 @@ from bids_mva.derivatives.maps import Unplaced
 from bids_mva.derivatives.names import file_labels
 from bids_mva.derivatives.participant import Participant
 from bids_mva.inputs.names import natural_key
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report import brains
 from bids_mva.report.brains import Caption, Overlay
 from bids_mva.report.content import Block, Detail, Listing, Note, Plot, Section
@@ -20,6 +19,7 @@ from bids_mva.report.figures.slices import Signed
 from bids_mva.report.findings import caveat_sentences, ranked
 from bids_mva.report.headlines import estimate_text, split_question
 from bids_mva.report.wording import only, p_text, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_COLUMNS = 5
 _MOST_MAPS = 3

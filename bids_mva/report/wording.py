@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Listing
+from bids_mva.stats.resampling import ALPHA
 
 UNCALIBRATED = "the published procedure, which is not calibrated"
 _MOST_ROWS = 200

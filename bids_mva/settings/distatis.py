@@ -49,10 +49,11 @@ class DistatisSettings(MethodSettings):
         metavar="FILE",
         in_memory=True,
     )
-    correlation: Literal["spearman", "pearson", "whitened-cosine"] = option(
+    correlation: Literal["spearman", "rho-a", "pearson", "whitened-cosine"] = option(
         "spearman",
-        "How matrices are compared in split halves, noise ceilings and model fits. With "
-        "whitened-cosine, split halves use pearson.",
+        "How matrices are compared in split halves, noise ceilings and model fits. rho-a is "
+        "Spearman's without its reward for ties; with spearman, models that have ties are still "
+        "compared by rho-a. With whitened-cosine, split halves use pearson.",
     )
     new_conditions: bool = option(
         False,

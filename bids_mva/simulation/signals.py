@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from bids_mva.inputs.events import Events
 from bids_mva.inputs.geometry import Volume
-from bids_mva.methods.resampling import generator
 from bids_mva.participant.regressors import Frames, response
 from bids_mva.simulation.design import N_SYSTEMS, ROIS, Design
 from bids_mva.simulation.schedule import draw_events
+from bids_mva.stats.resampling import generator
 
 _VOXEL_MM = 3.0
 _SMOOTHNESS_VOXELS = 0.7

@@ -54,7 +54,7 @@ def test_the_paragraph_of_results_is_what_the_code_gives(shared, tmp_path, monke
         f"hand (Spearman's ρ = {models.correlation['position']:.2f})",
         f"fingers (ρ = {models.correlation['digit']:.2f})",
         f"distances (corrected p = {models.p_fwe.max():.3f})",
-        f"between them (p = {tables['modelpairs'].p_fwe.item():.2f})",
+        f"between them (ρₐ, p = {tables['modelpairs'].p_fwe.item():.2f})",
         f"({roi.ceiling_lower:.2f} to {roi.ceiling_upper:.2f}; corrected p = {ceilings.max():.3f})",
     ]
     assert [words for words in expected if words not in paragraph] == []

@@ -122,7 +122,9 @@ def test_the_comparison_of_groups_says_what_weakens_it():
     rng = np.random.default_rng(0)
     people = [patterns(rng, HAND, noise=10 if n == 2 else 1) for n in range(6)]
     warnings = " ".join(analyse(people, groups="aaabbb", statistic="t").summary["Warnings"])
-    assert all(text in warnings for text in ("sub-2 lies far", "shrink with noise", "cannot reach"))
+    assert all(
+        text in warnings for text in ("sub-2 lies far", "shrink with noise", "fewer than 10")
+    )
     assert "Groups were not compared" in " ".join(
         analyse(people[:2], groups="ab").summary["Warnings"]
     )

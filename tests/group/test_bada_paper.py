@@ -74,7 +74,7 @@ def test_the_noise_metric_is_the_inverse_of_each_covariance():
     people = [person.select(rois=["VT"]) for person in simulate_participants(design, 0)]
     rows, blocks = [], []
     for person in people:
-        scaled, noise = noise_scaled(person, person.patterns()), person.noise_covariance("VT")
+        scaled, noise = noise_scaled(person), person.noise_covariance("VT")
         rows.append(scaled.values[:, person.roi_features("VT")])
         sample = noise.factor.T.astype(float) @ noise.factor
         blocks.append((1 - noise.shrinkage) * sample + noise.shrinkage * np.eye(len(sample)))

@@ -7,9 +7,9 @@ import pytest
 
 from bids_mva.group.study import StudyData
 from bids_mva.methods.confounding import RunCourse, confounds
-from bids_mva.methods.resampling import generator
 from bids_mva.simulation.design import Design
 from bids_mva.simulation.memory import simulate_participants
+from bids_mva.stats.resampling import generator
 from tests.commands import summary, table
 from tests.studies import Study, edit_table
 

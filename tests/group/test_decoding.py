@@ -82,7 +82,6 @@ def test_accuracies_and_confusions_equal_scikit_learns(hands, classifier):
             model = estimator(classifier, 3).fit(values[train], FINGERS[train])
             hits.append(model.score(values[test], FINGERS[test]))
         assert row.accuracy == pytest.approx(np.mean(hits))
-        assert np.isnan(row.p)
 
 
 def test_only_a_shared_code_carries_over(crossed):

@@ -75,7 +75,7 @@ def test_planted_systems_are_recovered_from_bold(people, distance):
     assert summary["Population"] == "new participants"
     if distance in ("crossnobis", "dprime"):
         assert tables["rois"].set_index("roi").p_fwe["VT"] <= 0.05
-        assert tables["roipairs"].p_fwe.item() <= 0.05
+        assert tables["roipairs"].p_fwe.item() > 0.05  # an ROI of noise has no other geometry
         found = tables["pairs"].query("p_fwe <= 0.05")
         assert set(found.roi) == {"VT"}
         assert len(found) >= 12
@@ -267,7 +267,10 @@ def test_a_stranger_is_flagged_and_groups_and_rois_are_told_apart():
     mixed = np.concatenate([matrices(5), matrices(5, 1, other)])
     one_odd = np.concatenate([matrices(9, 2), matrices(1, 3, other)])
     people = supplied(mixed=mixed, odd=one_odd, copy=one_odd)
-    tables, _, warnings = analyse(people, groups="aaaaabbbbb", group_column="group")
+    flags = {"groups": "aaaaabbbbb", "group_column": "group"}
+    described, _, warnings = analyse(people, **flags)
+    assert described["groups"].p.isna().all() and "--distatis-cross-validated" in warnings
+    tables, _, warnings = analyse(people, **flags, cross_validated=True)
     assert set(tables["reliability"].query("outlier").participant_id) == {"sub-9"}
     assert "rest do: 'sub-9 in 2 of 3 ROIs'" in warnings
     assert (tables["groups"].p_fwe <= 0.05).tolist() == [True, False, False]
@@ -336,7 +339,7 @@ def test_why_not_names_what_is_missing(people):
 
     one_run = [replace(person, runs=person.runs[:1]) for person in people]
     two = [person.select(conditions=["face", "car"]) for person in people]
-    assert "--distance euclidean" in reason(one_run)
+    assert "correlation or euclidean" in reason(one_run)
     assert "needs 3" in reason(one_run[:1])
     assert "--noise-scaling none" in reason(two, distance="correlation")
     assert "2 conditions" in reason(person.select(conditions=["face"]) for person in people)

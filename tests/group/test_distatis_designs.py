@@ -39,16 +39,11 @@ def test_distances_with_the_designs_bias_are_described_and_not_tested(first_apar
     published = analyse(people, first_apart, **flags, inference="published")[0]
     tests_models = distance == "dprime"
     assert tables["models"].p.notna().all() == bool(summary["ModelTest"]) == tests_models
-    for name in (
-        "rv",
-        "reliability",
-        "rois",
-        "roipairs",
-        "groups",
-        *["models"] * (not tests_models),
-    ):
+    for name in ("roipairs", "groups"):
+        assert tables[name].p.notna().all() == published[name].p.notna().all() == tests_models
+    for name in ("rv", "reliability", "rois", *["models"] * (not tests_models)):
         assert tables[name][["p", "p_fwe"]].isna().all(axis=None)
-        assert tables[name].columns.equals(published[name].columns)
+        assert tables[name].columns.equals(published[name].columns.drop("tested", errors="ignore"))
         assert published[name].p_fwe.notna().all()
     assert (summary["RvTest"], summary["Permutations"]) == (None, 0)
     assert summary["Regions"] == "descriptive"
@@ -100,7 +95,7 @@ def test_the_methods_paragraph_names_the_tests_that_were_made(first_apart, dista
     study = mva.Study.from_arrays(patterns, NAMES * 3, np.repeat([1, 2, 3], 6))
     flags = {"distance": distance, "n_permutations": 19, "nprocs": 1, **first_apart}
     text = mva.analyze(study, "distatis", **flags).methods_text
-    for words in ("step-down procedure", "where the design put them", "the model's covariance"):
+    for words in ("pair's crossnobis distance", "where the design put them", "model's covariance"):
         assert (words in text) == (distance == "crossnobis")
     assert "largest statistic" not in text
 

@@ -52,15 +52,16 @@ def analyse(participants, **flags):
     return analysed(StudyData(tuple(participants)), "distatis", **defaults | flags)
 
 
-@pytest.mark.parametrize("kind", ["spearman", "pearson", "whitened-cosine"])
+@pytest.mark.parametrize("kind", ["spearman", "rho-a", "pearson", "whitened-cosine"])
 def test_the_true_model_beats_the_others_and_alone_reaches_the_ceiling(kind):
     tables = analyse(people(10), correlation=kind, new_conditions=True).tables
     models, pairs, ceilings = (tables[name] for name in ("models", "modelpairs", "modelceilings"))
     assert models.model.tolist() == list(DESCRIBED)
     assert models.weight[0] > 0.9
     assert models.weight.sum() == pytest.approx(1)
-    np.testing.assert_allclose(pairs.difference[:2], models.correlation[0] - models.correlation[1:])
-    np.testing.assert_allclose(ceilings.shortfall, models.ceiling_lower - models.correlation)
+    fits = models.rho_a if kind == "spearman" else models.correlation
+    np.testing.assert_allclose(pairs.difference[:2], fits[0] - fits[1:])
+    np.testing.assert_allclose(ceilings.shortfall, ceilings.ceiling_lower - fits)
     for column in ("p_fwe", "p_fwe_conditions"):
         assert (models[column] <= 0.05).tolist() == [True, False, False]
         assert (pairs[column][:2] <= 0.05).all()
@@ -140,7 +141,6 @@ def test_one_participants_models_are_compared_over_runs():
 @pytest.mark.parametrize(
     ("supplied", "flags", "reason"),
     [
-        (False, {"distance": "euclidean"}, "follows the design"),
         (False, {"distance": "correlation", "inference": "published"}, "follows the design"),
         (True, {"correlation": "whitened-cosine"}, "may be positive on noise"),
     ],
@@ -187,18 +187,18 @@ def test_the_figures_and_the_methods_show_the_comparison():
     assert len(result.figures["modelrois"].axes[0].texts) == 7
     for words in ("'size' took the squared difference", "non-negative", "models were compared"):
         assert words in result.methods_text
-    assert "Schütt" not in result.methods_text
+    assert "two-factor" not in result.methods_text
 
 
 def test_a_result_without_the_comparisons_is_still_reported():
     result = analyse(people(6))
     tables = {name: own for name, own in result.tables.items() if name not in COMPARED}
-    added = ("Models", "ModelPairTest", "ModelCeilingTest", "ModelBootstraps")
+    added = ("Models", "ModelPairTest", "ModelCeilingTest", "ModelBootstraps", "Tests")
     summary = {key: value for key, value in result.summary.items() if key not in added}
     context = Context(replace(result, tables=tables, summary=summary), [], condition_colours(NAMES))
     (plot,) = distatis_models.figures(context)
     assert len(plot.draw().axes[0].get_yticklabels()) == 3
-    assert "compared" not in distatis_models.methods(context)
+    assert "Two models were compared" not in distatis_models.methods(context)
     assert [own.title for own in distatis_models.tables(context)] == ["Models"]
 
 

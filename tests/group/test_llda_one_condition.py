@@ -8,7 +8,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import bids_mva as mva
 from bids_mva.errors import DataError, UsageError
-from bids_mva.methods.llda.two_samples import compare_samples, discriminant
+from bids_mva.methods.llda.discriminant import discriminant
 
 ROIS = ("a", "b", "c")
 GROUPS = ["patient"] * 6 + ["control"] * 12
@@ -42,30 +42,21 @@ def test_the_planted_roi_is_found_and_equals_scipy():
     means = np.array([[own[roi].mean() for roi in ROIS] for own in people])
     t = stats.ttest_ind(means[6:], means[:6], equal_var=False).statistic
     assert_allclose(table.t, t, atol=1e-4)
-    groups = means[6:], means[:6]
-    errors = np.hypot(*(stats.sem(own) for own in groups))
-    cumulants = [[stats.kstat(column, 3) / len(own) ** 2 for column in own.T] for own in groups]
-    skew = np.subtract(*cumulants) / errors**3
-    hall = ((1 + skew * t / 3) ** 3 - 1) / skew + skew / 6
-    assert_allclose(table.p, 2 * stats.t.sf(np.abs([t, hall]), 5).max(axis=0), rtol=1e-3)
-    assert result.summary["P"] == pytest.approx(stats.false_discovery_control(table.p).min())
+    welch = stats.ttest_ind(means[6:], means[:6], equal_var=False)
+    assert_allclose(table.p, welch.pvalue, atol=0.05)
+    assert result.summary["P"] == table.p_fwe.min()
     assert result.findings.p_fwe.tolist() == [result.summary["P"], *table.p_fwe]
     assert_allclose(result.values("sub-01", "llda_weight"), table.weight.repeat(30), rtol=1e-6)
-    assert "Holm" in result.methods_text and list(result.figures) == ["responses", "weights"]
+    assert "wild bootstrap" in result.methods_text and list(result.figures) == [
+        "responses",
+        "weights",
+    ]
 
 
 def test_noise_alone_does_not_lower_a_groups_response():
     table = analyse(patterns(noise=4)).tables["groups"]
     assert_allclose(table[["mean_a", "mean_b"]], 3, atol=0.5)
     assert (table.p_fwe > 0.05).all()
-
-
-@pytest.mark.parametrize(("sizes", "spread"), [((3, 6), 2.5), ((6, 24), 3), ((12, 5), 3)])
-def test_the_level_holds_with_unequal_sizes_and_noise(sizes, spread):
-    rng = np.random.default_rng(0)
-    first, second = (rng.normal(size=(size, 20_000)) for size in sizes)
-    p = compare_samples(spread * first, second).p
-    assert np.mean(p <= 0.05) < 0.055 and np.mean(p <= 0.005) < 0.0065
 
 
 def test_the_discriminant_is_that_of_scikit_learn_in_a_large_sample():
@@ -83,8 +74,10 @@ def test_what_is_missing_is_left_out_and_pairs_of_groups_are_corrected_for():
     result = analyse(people, groups, "t", vectors=50)
     table = result.tables["groups"].set_index(["group_a", "group_b", "roi"])
     pair = table.loc["control", "patient"]
-    assert pair.dof.to_dict() == {"a": 4, "b": 5, "c": 5} and len(table) == 9
-    assert pair.p_fwe["b"] == pytest.approx(3 * 3 * pair.p["b"])
+    assert pair.dof["a"] < pair.dof["b"] == pytest.approx(10) and len(table) == 9
+    alone = analyse(people, [*GROUPS[:12], *[None] * 6], "t").tables["groups"].set_index("roi")
+    assert_allclose(pair.t, alone.t)
+    assert pair.p_fwe["b"] > alone.p_fwe["b"]
     assert len(result.maps) == 3 and result.findings.caveat.str.contains("t maps").all()
     for words in ("'sub-18': there is no", "'sub-01 in a'", "'alone' was not", "--llda-vectors"):
         assert words in " ".join(result.warnings)

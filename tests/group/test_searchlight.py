@@ -1,6 +1,7 @@
 """The searchlight on studies in one space: against its peers, on a planted effect and on noise."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -159,7 +160,7 @@ def test_runs_that_lack_conditions_cost_only_what_they_cannot_give():
     assert any("'sub-01 in model'" in text and "odd runs" in text for text in result.warnings)
 
 
-def test_another_grid_in_the_template_is_resampled_and_only_shared_voxels_are_tested(planted):
+def test_another_grid_in_the_template_is_resampled_and_each_voxel_has_those_who_cover_it(planted):
     values = with_hands(noise())
     study = grid_study(values, SHAPE)
     mirrored = values[1].reshape(4, 4, 5, 6, 6)[..., ::-1].reshape(4, 4, 180)
@@ -172,9 +173,23 @@ def test_another_grid_in_the_template_is_resampled_and_only_shared_voxels_are_te
         map_of(own, contrast="searchlightCrossnobis", stat="t") for own in (result, planted)
     )
     assert_allclose(t[:36], expected[:36], rtol=1e-4)
-    assert not t[90:].any() and result.summary["TestedPlaces"] == 90
+    counts = map_of(result, contrast="searchlightCrossnobis", stat="count")
+    assert counts.tolist() == [len(values)] * 90 + [len(values) - 1] * 90
+    others = map_of(
+        searched(StudyData((first, turned, *rest))), contrast="searchlightCrossnobis", stat="t"
+    )
+    assert_allclose(t[90:], others[90:], rtol=1e-4)
+
+
+def test_voxels_that_half_of_the_participants_lack_are_not_tested():
+    values = with_hands(noise())
+    people = [
+        grid_participant(n, own[..., : 90 if n % 2 else 180], SHAPE) for n, own in enumerate(values)
+    ]
+    result = searched(StudyData(tuple(people)))
+    assert result.summary["TestedPlaces"] == 90
     assert (map_of(result, contrast="searchlightCrossnobis", desc="fweMaxT")[90:] == 1).all()
-    assert "50% of a typical one's. sub-03 covers the least" in result.warnings[0]
+    assert not map_of(result, contrast="searchlightCrossnobis", stat="t")[90:].any()
 
 
 def test_data_that_name_no_space_are_not_taken_to_be_in_one():
@@ -199,3 +214,18 @@ def test_what_cannot_be_searched_is_refused(monkeypatch):
     monkeypatch.setattr("bids_mva.group.searchlight.sites._MOST_NEIGHBOURS", 1000)
     with pytest.raises(UsageError, match="Take a smaller radius"):
         searched(grid_study(noise(2), SHAPE))
+
+
+@pytest.mark.parametrize(("first_noise", "uses_all"), [(1, True), (2.5, False)])
+def test_models_use_all_pairs_of_runs_only_where_the_errors_are_even(first_noise, uses_all):
+    values = noise() * np.array([first_noise, 1, 1, 1])[:, None]
+    flags = {"radius": 1, "condition_table": TABLE, "noise_scaling": "none"}
+    result = searched(grid_study(values, SHAPE), **flags)
+    parts = values[0] if uses_all else np.array([values[0, half::2].mean(0) for half in (0, 1)])
+    first, second = np.triu_indices(4, 1)
+    differences = parts[:, first] - parts[:, second]
+    distances = np.mean([a * b for a, b in combinations(differences, 2)], axis=0)
+    expected = stats.zscore(first // 2 != second // 2) @ distances / 6
+    fits = map_of(result, "sub-01", contrast="searchlightModelHand", stat="covariance")
+    assert_allclose(fits, expected, atol=1e-5)
+    assert len(result.summary["AllRunPairs"]) == len(values) * uses_all

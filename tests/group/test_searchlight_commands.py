@@ -109,6 +109,9 @@ def test_finished_maps_are_carried_as_itk_carries_them(warped):
         moved = sitk.Resample(sitk.ReadImage(str(path)), grid, transform, sitk.sitkLinear, np.nan)
         carried.append(sitk.GetArrayFromImage(moved))
     ours, expected = sitk.GetArrayFromImage(grid), np.mean(carried, axis=0)
+    counts = sitk.GetArrayFromImage(sitk.ReadImage(str(mean).replace("stat-mean", "stat-count")))
+    assert set(np.unique(counts)) == {0, 4, 5, 6}
+    ours[counts < 6] = 0
     assert len(carried) == 6 and np.count_nonzero(ours) > 500
     assert_allclose(ours[ours != 0], expected[ours != 0], atol=1e-4)
     assert np.count_nonzero(ours) > 0.95 * np.isfinite(expected).sum()

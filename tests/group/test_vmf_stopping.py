@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bids_mva.methods.familywise import familywise_over_families
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.methods.vmf.significance import futile_after
 from bids_mva.methods.workers import Workers
+from bids_mva.stats.corrections import familywise_over_families
+from bids_mva.stats.resampling import ALPHA
 from tests.group.test_vmf import CountingWorkers, analyse, frame
 from tests.planted_systems import planted_study
 

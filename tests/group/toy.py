@@ -10,12 +10,12 @@ from bids_mva.derivatives.exclusions import Exclusion
 from bids_mva.derivatives.findings import Finding
 from bids_mva.derivatives.results import GroupResult
 from bids_mva.derivatives.schema import Glossary, Schema
-from bids_mva.methods.resampling import generator, p_value, sign_flips
 from bids_mva.registry import Method
 from bids_mva.report.content import Plot
 from bids_mva.report.figures.rows import Marks, RowPanel, row_chart
 from bids_mva.settings.method import MethodSettings, shared
 from bids_mva.settings.option import option
+from bids_mva.stats.resampling import generator, p_value, sign_flips
 
 
 @dataclass(frozen=True)

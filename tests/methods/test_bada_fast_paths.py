@@ -21,7 +21,7 @@ from bids_mva.methods.bada.fit import fit, prepare
 from bids_mva.methods.bada.folds import Extras
 from bids_mva.methods.bada.partial import project_description
 from bids_mva.methods.bada.recipe import Recipe, Rows, codes
-from bids_mva.methods.resampling import generator
+from bids_mva.stats.resampling import generator
 from tests.oracles.bada import direct_fit, direct_predictions
 
 RECIPES = [

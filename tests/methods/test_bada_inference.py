@@ -14,8 +14,8 @@ from bids_mva.methods.bada.exchange import draw_block_slots, draw_slots
 from bids_mva.methods.bada.inertia import dimension_tests
 from bids_mva.methods.bada.recipe import Recipe, Rows
 from bids_mva.methods.bada.subtables import Subtables
-from bids_mva.methods.resampling import p_value
 from bids_mva.methods.workers import Workers
+from bids_mva.stats.resampling import p_value
 
 BLOCKS = np.arange(96) // 3
 LABELS, RUNS = BLOCKS % 4, BLOCKS // 4

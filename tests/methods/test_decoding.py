@@ -19,7 +19,8 @@ from bids_mva.methods.decoding.inference import (
     prevalence_p,
 )
 from bids_mva.methods.decoding.participant import decode
-from bids_mva.methods.resampling import p_value, sign_flips
+from bids_mva.stats.flips import Flips
+from bids_mva.stats.resampling import p_value
 from tests.oracles.decoding import held_out_predictions, less_group_means
 
 
@@ -122,11 +123,11 @@ def test_mirrored_rows_hold_the_level_where_some_classes_are_stronger_in_both_co
     rng, cells, rows = np.random.default_rng(0), even(4, 1), np.arange(4)
     crossing = Crossing(RowSet(rows, 0 * rows, cells), RowSet(rows + 4, 0 * rows + 1, cells), 4)
     codes = rng.normal(size=(150, 20, 8, 10)) * np.tile([0.2, 0.2, 1, 1], 2)[:, None]
-    found = np.array([[crossing.accuracies(own, "barycenter") for own in study] for study in codes])
-    signs = sign_flips(20, 99, rng).rows
+    found = np.array([[crossing.accuracies(own, "barycenter")[0] for own in s] for s in codes])
+    flips = Flips.of_participants(20, 99, rng)
     above_chance, above_mirrored = found[..., 0] - 1 / 4, found[..., 0] - found[..., 1]
-    assert np.mean(p_value(signs @ above_chance.T) <= 0.05) > 0.15
-    assert np.mean(transfer_test(above_chance, above_mirrored, signs).p <= 0.05) < 0.09
+    assert np.mean(p_value(flips.signs @ above_chance.T) <= 0.05) > 0.15
+    assert np.mean(transfer_test(above_chance, above_mirrored, flips).p <= 0.05) < 0.09
 
 
 def test_few_combinations_are_all_listed():

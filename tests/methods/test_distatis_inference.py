@@ -2,14 +2,12 @@ from itertools import permutations, product
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from bids_mva.methods.distatis import compromise, flips, rv_test
+from bids_mva.methods.distatis import compromise, rv_test
 from bids_mva.methods.distatis.agreement import outliers
 from bids_mva.methods.distatis.confidence import confidence_ellipses
 from bids_mva.methods.distatis.recolouring import Recolouring
 from bids_mva.methods.regions import hotelling_ellipse
-from bids_mva.methods.resampling import sign_flips
 from bids_mva.methods.workers import Workers
 
 
@@ -27,29 +25,6 @@ def permuted(products, n_draws, workers=None):
     parts = rv_test.rv_parts(shapes_of(products), k, np.arange(n))
     strata = np.zeros((n, k), int)
     return parts, rv_test.permute_categories([parts], strata, n_draws, 0, workers or Workers())
-
-
-def test_flipped_means_equal_scipy_and_a_step_down_by_hand():
-    values = np.random.default_rng(0).normal(0.5, 1, (4, 7))
-    signs = sign_flips(7, 1000, np.random.default_rng(0)).rows
-    family = flips.flip_means(values, signs)
-    expected = stats.permutation_test(
-        (values,), np.mean, permutation_type="samples", alternative="greater", axis=1
-    )
-    sums, remaining, p = signs @ values.T, [0, 1, 2, 3], 0
-    for test in np.argsort(-sums[0]):
-        p = max(p, np.mean(sums[:, remaining].max(axis=1) >= sums[0, test]))
-        assert family.p_fwe[test] == pytest.approx(p)
-        remaining.remove(test)
-    np.testing.assert_allclose(family.p, expected.pvalue)
-
-
-def test_flipped_products_equal_flipping_the_vectors():
-    vectors = np.random.default_rng(0).normal(0.2, 1, (6, 10))
-    signs = sign_flips(6, 1000, np.random.default_rng(0)).rows
-    lengths = np.linalg.norm(signs @ vectors, axis=1)
-    family = flips.flip_products(np.array([vectors @ vectors.T, np.zeros((6, 6))]), signs)
-    assert family.p.tolist() == [np.mean(lengths >= lengths[0] - 1e-12), 1]
 
 
 def test_rv_tests_equal_an_enumeration():

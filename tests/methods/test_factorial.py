@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-from bids_mva.methods.bada.effects import effect_inertia, flip_runs
+from bids_mva.methods.bada.effects import effect_inertia
 from bids_mva.methods.effect_strength import (
     RunStack,
     cross_run_product,
@@ -19,6 +19,7 @@ from bids_mva.methods.effect_strength import (
 )
 from bids_mva.methods.factorial import factorial_effects
 from bids_mva.methods.patterns import Patterns
+from bids_mva.stats.flips import Flips, flip_products
 
 RNG = np.random.default_rng(0)
 CROSSED = {"hand": "LLLRRR", "finger": "123123"}
@@ -138,4 +139,5 @@ def test_flipping_products_equals_flipping_runs():
         for flips in product([1, -1], repeat=7)
     ]
     terms = np.concatenate([run_pair_strengths(values, weights) for values in people])
-    assert flip_runs(terms[None], [3, 4], 999, RNG).p == np.mean(np.array(sums) >= sums[0] - 1e-9)
+    outcome = flip_products(terms[None], Flips.of_runs([3, 4], 999, RNG, keep_first=True), "it")
+    assert outcome.p == np.mean(np.array(sums) >= sums[0] - 1e-9)

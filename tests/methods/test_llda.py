@@ -12,12 +12,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from bids_mva import LLDA
-from bids_mva.methods.familywise import familywise_p
 from bids_mva.methods.llda import inference, roc
 from bids_mva.methods.llda.elimination import best_step, eliminate
 from bids_mva.methods.llda.scatter import draw_features, scatter_of
 from bids_mva.methods.llda.solvers import solve_closed
-from bids_mva.methods.resampling import p_value
+from bids_mva.stats.corrections import familywise_p
+from bids_mva.stats.resampling import p_value
 from tests.oracles.llda import dense_direction, dense_scatter
 
 

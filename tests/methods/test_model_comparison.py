@@ -10,7 +10,6 @@ from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 from bids_mva.methods.distatis.agreement import noise_ceiling, standardized
-from bids_mva.methods.distatis.flips import flip_differences
 from bids_mva.methods.distatis.model_bootstrap import (
     bootstrap_fits,
     corrected_variances,
@@ -19,15 +18,19 @@ from bids_mva.methods.distatis.model_bootstrap import (
 )
 from bids_mva.methods.distatis.model_comparison import (
     fit_weights,
-    holm,
     left_out_fits,
     residual_products,
 )
-from bids_mva.methods.resampling import bootstrap_counts, sign_flips
+from bids_mva.stats.resampling import bootstrap_counts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-PEERS = {"spearman": "spearman", "pearson": "corr", "whitened-cosine": "cosine_cov"}
+PEERS = {
+    "spearman": "spearman",
+    "rho-a": "rho-a",
+    "pearson": "corr",
+    "whitened-cosine": "cosine_cov",
+}
 
 
 @pytest.fixture(scope="module")
@@ -128,21 +131,9 @@ def test_a_fit_that_rests_on_one_condition_does_not_speak_for_others():
     assert errors_and_p(drawn, jackknifed, np.eye(3)[:1], 10, sides=1)[1].item() > 0.1
 
 
-def test_differences_are_flipped_as_in_scipy():
-    values = np.random.default_rng(0).normal(0.6, 1, (3, 9)) * [[1], [-100], [0]]
-    found = flip_differences(values, sign_flips(9, 1000, None).rows)
-    expected = stats.permutation_test((values,), np.mean, permutation_type="samples", axis=1)
-    np.testing.assert_allclose(found.p, expected.pvalue)
-    assert (found.p_fwe >= found.p).all()
-
-
 def test_only_a_model_that_fits_is_taken_from_the_residuals():
     rng = np.random.default_rng(0)
     model = standardized(rng.normal(size=(1, 15)), "pearson")
     rows = rng.uniform(1, 2, (4, 1)) * model
     assert not residual_products(model, rows).any()
     np.testing.assert_allclose(residual_products(-model, rows), rows @ rows.T)
-
-
-def test_holm_steps_down():
-    np.testing.assert_allclose(holm(np.array([0.04, 0.01, 0.6, 0.03])), [0.09, 0.04, 0.6, 0.09])

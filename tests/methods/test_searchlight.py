@@ -17,13 +17,13 @@ from scipy.spatial.distance import cdist
 from bids_mva.methods.distatis.crossnobis import run_products
 from bids_mva.methods.effect_strength import strength_weights
 from bids_mva.methods.patterns import stack_runs
-from bids_mva.methods.resampling import sign_flips
 from bids_mva.methods.searchlight import measures
 from bids_mva.methods.searchlight.flips import LARGEST_T, flip_maps, mean_skew
 from bids_mva.methods.searchlight.measures import SiteRuns
 from bids_mva.methods.searchlight.neighbours import Neighbours, VertexSites, VoxelSites
 from bids_mva.methods.searchlight.tfce import enhanced
 from bids_mva.methods.workers import Workers
+from bids_mva.stats.resampling import sign_flips
 from tests.searchlight_studies import sheet
 
 SEEDS = st.integers(0, 10**6)

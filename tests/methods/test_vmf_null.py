@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
-from bids_mva.methods.familywise import familywise_over_families, familywise_p
 from bids_mva.methods.patterns import BlockStatistics
 from bids_mva.methods.vmf.consistency import correlate, find_systems, match
 from bids_mva.methods.vmf.mixture import MixtureFit, Search
 from bids_mva.methods.vmf.relabel import VoxelSelection, stack_runs
 from bids_mva.methods.vmf.significance import BetaNull, empirical_p, fit_beta
+from bids_mva.stats.corrections import familywise_over_families, familywise_p
 
 CONDITIONS = ("c", "a", "b")
 # The second run lacks a condition, and x and y are not analysed.

@@ -4,8 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from bids_mva.derivatives.contents import Contents
-from bids_mva.derivatives.findings import PUBLISHED, Finding
-from bids_mva.derivatives.schema import Glossary, Schema
+from bids_mva.derivatives.findings import (
+    IN_SOME,
+    PUBLISHED,
+    SATURATION,
+    THESE_CONDITIONS,
+    Finding,
+    caveat_of,
+)
+from bids_mva.derivatives.schema import COMPARISON_TABLES, Glossary, Schema
 from bids_mva.derivatives.schemas import barycentric
 
 _GLOSSARY = Glossary(
@@ -19,6 +26,10 @@ _GLOSSARY = Glossary(
     "is 0 on average on noise.",
 )
 _CAVEAT = "Why there is no test, or why it cannot be significant; otherwise n/a."
+_DIFFERENCES = {
+    "inertia": "the strength of their patterns (difference in inertia)",
+    "geometry": "the shape of their geometry (RV)",
+}
 _ROW = "run condition occurrence position"
 
 
@@ -32,20 +43,28 @@ def _findings(contents: Contents) -> Iterator[Finding]:
 
 def _design_findings(contents: Contents) -> Iterator[Finding]:
     def test(row: dict[Any, Any]) -> dict[str, Any]:
-        caveat = row["caveat"] if isinstance(row["caveat"], str) else None
-        return {"roi": row["roi"], "p": row["p"], "p_fwe": row["p_fwe"], "caveat": caveat}
+        return {"roi": row["roi"], "p": row["p"], "p_fwe": row["p_fwe"], "caveat": caveat_of(row)}
 
     for effect, rows in contents.table("effects").groupby("effect", sort=False):
         question = f"Do the patterns show the effect '{effect}' (strength)?"
         population = contents.summary["EffectPopulation"]
+        limit = f"{IN_SOME} {THESE_CONDITIONS}" + (f" {SATURATION}" if ":" in str(effect) else "")
         for row in rows.to_dict("records"):
-            yield Finding(question, row["strength"], population, null_mean=0.0, **test(row))
+            yield Finding(
+                question, row["strength"], population, null_mean=0.0, limit=limit, **test(row)
+            )
+    population = "new participants from these groups"
+    for row in contents.table("comparisons").to_dict("records"):
+        question = (
+            f"Do the groups '{row['group_a']}' and '{row['group_b']}' differ in "
+            f"{_DIFFERENCES[row['measure']]}?"
+        )
+        yield Finding(question, row["estimate"], population, **test(row))
     for row in contents.table("groups").to_dict("records"):
         question = (
             f"Do the groups '{row['group_a']}' and '{row['group_b']}' differ in their partial "
             "scores (statistic)?"
         )
-        population = "new participants from these groups"
         yield Finding(question, row["statistic"], population, **test(row))
 
 
@@ -93,7 +112,8 @@ SCHEMA = Schema(
             level="The level, or the combination of levels.",
         ),
         "groups": _GLOSSARY.table(
-            "Whether two groups of --group-column differ in their partial scores, in each ROI.",
+            "Whether two groups of --group-column differ in their partial scores, in each ROI. The "
+            "table comparisons tests their strength and their shape apart.",
             "roi group_a group_b n_a n_b inertia_a inertia_b rv statistic p p_fwe caveat",
             n_a="The participants of the first group who have the ROI.",
             n_b="Those of the second.",
@@ -103,6 +123,7 @@ SCHEMA = Schema(
             statistic="The squared distance between those means, over its sampling variance.",
             caveat=_CAVEAT,
         ),
+        **COMPARISON_TABLES,
         "hellinger": _GLOSSARY.table(
             "With the hellinger variant, the paper's own map: of the roots of the barycentres' "
             "profiles, with equal masses and weights. It has its own axes.",

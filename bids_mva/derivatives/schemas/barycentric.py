@@ -9,7 +9,7 @@ from bids_mva.derivatives.findings import Finding
 from bids_mva.derivatives.schema import Glossary, TableSchema
 from bids_mva.derivatives.schemas.regions import REGION_COLUMNS
 from bids_mva.methods.bada.accuracy import few_folds_caveat
-from bids_mva.methods.resampling import resolution_warning
+from bids_mva.stats.resampling import resolution_warning
 
 SUMMARY = {
     "Rows": "The number of observations.",

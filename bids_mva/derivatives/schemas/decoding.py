@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bids_mva.derivatives.contents import Contents
-from bids_mva.derivatives.findings import Finding
+from bids_mva.derivatives.findings import GAIN, Finding
 from bids_mva.derivatives.schema import Glossary, Schema
 from bids_mva.methods.decoding.inference import prevalence_p
 
@@ -69,12 +69,13 @@ def _findings(contents: Contents) -> Iterator[Finding]:
             f"Does the code carry over from {summary['Across']} '{row['train']}' to "
             f"'{row['test']}' (accuracy)?",
             row["accuracy"],
-            _NEW,
+            contents.population("cross", _NEW),
             row["roi"],
             row["chance"],
             row["p"],
             row["p_fwe"],
             " ".join(summary["CrossCaveats"]) or None,
+            GAIN,
         )
 
 
@@ -118,7 +119,7 @@ SCHEMA = Schema(
         ),
         "cross": _GLOSSARY.table(
             "Cross-decoding in each direction: the means over participants, and their test.",
-            "roi train test accuracy chance mirrored n_participants p p_fwe",
+            "roi train test accuracy chance mirrored n_participants p p_fwe tested",
         ),
         "crossparticipants": _GLOSSARY.table(
             "Each participant's cross-decoding in each direction.",

@@ -6,14 +6,11 @@ from typing import Any
 import pandas as pd
 
 from bids_mva.derivatives.contents import Contents
-from bids_mva.derivatives.findings import Finding
+from bids_mva.derivatives.findings import IN_SOME, Finding
 from bids_mva.derivatives.schema import Glossary, Schema
 from bids_mva.derivatives.schemas import distatis_models
 from bids_mva.derivatives.schemas.regions import REGION_COLUMNS
 
-_SHARED_BIAS = (
-    "These distances have a bias that follows the design, so this test can be significant on noise."
-)
 _NO_PAIR_TEST = "These distances can be positive on noise, so pairs were not tested."
 
 _SUMMARY = {
@@ -95,7 +92,7 @@ _TABLES = {
     ),
     "pairs": _table(
         "The mean distance of each pair of conditions, and whether it is above zero.",
-        "roi condition_a condition_b distance p p_fwe separated",
+        "roi condition_a condition_b distance p p_fwe separated tested",
         separated="Whether the two confidence ellipses are apart on any plane, as published.",
     ),
     "rv": _table(
@@ -125,16 +122,17 @@ _TABLES = {
         draw="The permutation; 0 is the observed value, and the only row if the test is withheld.",
     ),
     "roipairs": _table(
-        "The RV between two ROIs' mean matrices, and whether those matrices differ.",
-        "roi_a roi_b n_participants rv p p_fwe",
+        "The RV between two ROIs' mean matrices, and whether they differ in more than scale.",
+        "roi_a roi_b n_participants rv p p_fwe tested",
         roi_a="The first ROI of the pair.",
         roi_b="The second ROI of the pair.",
         n_participants="The number of participants who have both ROIs.",
     ),
     "groups": _table(
-        "The RV between two groups' mean matrices, and whether those matrices differ.",
-        "roi group_a group_b rv statistic p p_fwe",
-        statistic="The squared difference between the groups' means over its sampling variance.",
+        "The RV between two groups' mean matrices, and whether they differ in more than scale.",
+        "roi group_a group_b rv statistic p p_fwe tested",
+        statistic="The squared departure of the two mean matrices from proportionality, in "
+        "standard errors.",
     ),
     "clusters": _table(
         "Whether the participants fall into clusters that differ in geometry.",
@@ -174,7 +172,7 @@ def findings(contents: Contents) -> Iterator[Finding]:
     question = "Does any pair of conditions differ (the clearest pair's distance)?"
     for _, rows in pairs.groupby("roi", sort=False):
         best = rows.sort_values(["p_fwe", "distance"], ascending=[True, False]).iloc[0]
-        yield _finding(contents, "pairs", question, best, "distance")
+        yield _finding(contents, "pairs", question, best, "distance", limit=IN_SOME)
     yield from distatis_models.findings(contents)
     for _, row in contents.table("groups").iterrows():
         names = f"'{row['group_a']}' and '{row['group_b']}'"
@@ -196,8 +194,8 @@ def _finding(
 ) -> Finding:
     summary, is_tested = contents.summary, pd.notna(row["p_fwe"])
     caveat = (summary["Caveats"] or {}).get(table)
-    if is_tested and summary["Distance"] in ("correlation", "euclidean"):
-        caveat = f"{_SHARED_BIAS} {caveat or ''}".strip()
+    if is_tested and distatis_models.tested_despite_bias(contents):
+        caveat = f"{distatis_models.SHARED_BIAS} {caveat or ''}".strip()
     elif not is_tested and not caveat:
         caveat = "The published ellipses give no p value." if contents.published else _NO_PAIR_TEST
     return Finding(
@@ -207,7 +205,7 @@ def _finding(
         p=row["p"],
         p_fwe=row["p_fwe"],
         caveat=caveat,
-        **{"population": _population(contents, table), **own},
+        **{"population": contents.population(table, _population(contents, table)), **own},
     )
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from bids_mva.derivatives.contents import Contents
-from bids_mva.derivatives.findings import Finding
+from bids_mva.derivatives.findings import GAIN, IN_SOME, THESE_CONDITIONS, Finding
 from bids_mva.derivatives.schema import Glossary
 
-_SHARED_BIAS = (
+SHARED_BIAS = (
     "These distances have a bias that follows the design, so this test can be significant on noise."
 )
 _MOST_PAIRS = 10
@@ -29,6 +29,8 @@ _table = Glossary(
     ceiling_upper="The correlation with the pooled distances of all participants.",
     model="The model, named after its file or its column of the condition table.",
     correlation="The correlation, or whitened cosine, of the model's and the measured distances.",
+    rho_a="With Spearman's correlation and a model that has ties: ρₐ, which does not reward them. "
+    "The tables that compare models then hold ρₐ too.",
     shortfall="The lower bound of the noise ceiling, less the fit.",
     p="The p value, not corrected; n/a where the test would not be valid.",
     se_conditions="With --distatis-new-conditions, the standard error over new participants and "
@@ -36,18 +38,18 @@ _table = Glossary(
     p_conditions="The p value for new participants and new conditions, not corrected.",
     p_fwe_conditions="That p value, corrected for all rows of this table.",
 ).table
-_TESTS = "p p_fwe se_conditions p_conditions p_fwe_conditions"
+_TESTS = "p p_fwe tested se_conditions p_conditions p_fwe_conditions"
 TABLES = {
     "models": _table(
         "Each model's mean correlation over participants, whether it fits, its RV with the mean "
         "matrix, and its place on the map of the RV coefficients.",
-        f"roi model correlation ceiling_lower ceiling_upper {_TESTS} weight rv dim",
+        f"roi model correlation ceiling_lower ceiling_upper {_TESTS} weight rv rho_a dim",
         weight="The model's share of the weighted sum that fits all participants best, with every "
         "model scaled to one size. All are 0 where no model fits.",
     ),
     "modelfits": _table(
         "Each model's correlation with each participant's distances.",
-        "roi participant_id model correlation",
+        "roi participant_id model correlation rho_a",
     ),
     "modelpairs": _table(
         "Whether two models differ in fit. The tests are two-sided.",
@@ -62,7 +64,7 @@ TABLES = {
     ),
     "modelsums": _table(
         "The weighted sum of all models, and whether it falls short of the noise ceiling.",
-        "roi correlation ceiling_lower shortfall p p_fwe",
+        "roi correlation ceiling_lower shortfall p p_fwe tested",
         correlation="The mean fit to a participant who was left out in choosing the weights.",
     ),
     "modelsumfits": _table(
@@ -83,8 +85,14 @@ def findings(contents: Contents) -> Iterator[Finding]:
 
 
 def fit_name(contents: Contents) -> str:
-    is_cosine = contents.summary["Correlation"] == "whitened-cosine"
-    return "whitened cosine" if is_cosine else "correlation"
+    names = {"whitened-cosine": "whitened cosine", "rho-a": "ρₐ"}
+    return names.get(contents.summary["Correlation"], "correlation")
+
+
+def tested_despite_bias(contents: Contents) -> bool:
+    """Whether biased distances were tested with no look at the design, as the first release did."""
+    is_biased = contents.summary["Distance"] in ("correlation", "euclidean")
+    return is_biased and (contents.published or contents.summary["Tests"] is None)
 
 
 def _findings(contents: Contents, suffix: str) -> Iterator[Finding]:
@@ -92,13 +100,25 @@ def _findings(contents: Contents, suffix: str) -> Iterator[Finding]:
     summary, caveats = contents.summary, contents.summary["Caveats"] or {}
     population = "new runs of this participant" if summary["Unit"] == "runs" else "new participants"
     scope = " for new conditions too" if suffix else ""
-    population += " and new conditions" if suffix else ""
+    limit = " ".join([IN_SOME, GAIN] if suffix else [IN_SOME, THESE_CONDITIONS, GAIN])
     for table, question, row, estimate in _questions(contents, suffix, scope):
         p, p_fwe = row[f"p{suffix}"], row[f"p_fwe{suffix}"]
         caveat = caveats.get(table) or caveats.get("models")
-        if pd.notna(p_fwe) and summary["Distance"] in ("correlation", "euclidean"):
-            caveat = f"{_SHARED_BIAS} {caveat or ''}".strip()
-        yield Finding(question, row[estimate], population, row["roi"], None, p, p_fwe, caveat)
+        if pd.notna(p_fwe) and tested_despite_bias(contents):
+            caveat = f"{SHARED_BIAS} {caveat or ''}".strip()
+        whom = (
+            f"{population} and new conditions" if suffix else contents.population(table, population)
+        )
+        yield Finding(
+            question,
+            row[estimate],
+            whom,
+            row["roi"],
+            p=p,
+            p_fwe=p_fwe,
+            caveat=caveat,
+            limit=limit if table == "models" else None,
+        )
 
 
 def _questions(

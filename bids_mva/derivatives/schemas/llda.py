@@ -4,19 +4,30 @@ from collections.abc import Iterator
 
 from bids_mva.derivatives.contents import Contents
 from bids_mva.derivatives.findings import PUBLISHED, Finding
-from bids_mva.derivatives.schema import Glossary, Schema
+from bids_mva.derivatives.schema import COMPARISON_TABLES, Glossary, Schema
+from bids_mva.stats.resampling import resolution_warning
 
 _GLOSSARY = Glossary(
     level="The level of the second factor, unless that is pooled.",
     kept="Whether backward elimination kept it.",
+)
+_WEIGHTS = (
+    "Weights shrink with noise and with fewer runs, so the groups were compared on each ROI's mean "
+    "contrast instead."
 )
 
 
 def _findings(contents: Contents) -> Iterator[Finding]:
     if len(contents.summary["Conditions"]) == 1:
         yield from _group_findings(contents, "response")
+        return
+    yield from _condition_findings(contents)
+    if contents.has("comparisons"):
+        yield from _group_findings(contents, "mean contrast")
+        # Programs may look for the questions about weights, so those stay, and say what to read.
+        for finding in _group_findings(contents, "weight"):
+            yield Finding(finding.question, None, finding.population, finding.roi, caveat=_WEIGHTS)
     else:
-        yield from _condition_findings(contents)
         yield from _group_findings(contents, "weight")
 
 
@@ -53,6 +64,21 @@ def _condition_findings(contents: Contents) -> Iterator[Finding]:
             p_fwe=row["p_fwe"],
             caveat=caveat,
         )
+    if contents.has("rois", "p_contrast"):
+        first, second = summary["Conditions"]
+        few = resolution_warning("LLDA", summary["Tests"]["contrasts"]["SmallestP"])
+        for row in (
+            contents.table("rois").sort_values("p_fwe_contrast", kind="stable").to_dict("records")
+        ):
+            yield Finding(
+                f"Does an ROI's mean response differ between '{first}' and '{second}' (contrast)?",
+                row["contrast"],
+                population,
+                row["roi"],
+                p=row["p_contrast"],
+                p_fwe=row["p_fwe_contrast"],
+                caveat=" ".join(few) or None,
+            )
 
 
 def _group_findings(contents: Contents, measure: str) -> Iterator[Finding]:
@@ -91,17 +117,24 @@ SCHEMA = Schema(
         "FeatureVectors": "The feature vectors of each participant and condition.",
         "Permutations": "The draws of the test.",
         "Bootstraps": "The resamples behind the ROC curves.",
-        "GroupComparisons": "For each two groups: Groups, the P over all ROIs, and its Caveats.",
+        "GroupComparisons": "For each two groups: Groups, the least corrected P of any ROI, and "
+        "its Caveats.",
     },
     tables={
         "rois": _GLOSSARY.table(
             "Each ROI's overall weight and its test, in the model with all ROIs.",
-            "roi weight statistic p p_fwe n_participants kept weight_kept auc auc_lda",
+            "roi weight statistic p p_fwe n_participants kept weight_kept auc auc_lda contrast "
+            "ci_low ci_high p_contrast p_fwe_contrast",
             weight="The overall weight; positive where the first condition's map is higher.",
             statistic="What is tested: the size of the weight, or with more than two conditions "
             "the length of the ROI's mean discriminants.",
             n_participants="The participants who can use the ROI.",
             weight_kept="The overall weight, refitted with the kept ROIs alone.",
+            contrast="With two conditions, the ROI's mean response to the first less that to the "
+            "second, in the data's own units.",
+            ci_low="The lower end of that contrast's 95% confidence interval, not corrected.",
+            p_contrast="The p value of that contrast's own paired test, not corrected.",
+            p_fwe_contrast="That p value, corrected for all ROIs.",
             auc="The area under the ROI's ROC curve, for two conditions.",
             auc_lda="The area under the ROC curve of plain LDA, fitted to each participant.",
         ),
@@ -141,16 +174,17 @@ SCHEMA = Schema(
             largest="The largest of the ROIs' statistics.",
         ),
         "groups": _GLOSSARY.table(
-            "Whether two groups of participants differ in an ROI's weight; with one condition, "
-            "in its response.",
+            "Whether two groups of participants differ in an ROI's mean contrast; with one "
+            "condition, in its response.",
             "roi group_a group_b mean_a mean_b t dof p p_fwe weight",
-            mean_a="The first group's mean, on the scale of the overall weights or the responses.",
+            mean_a="The first group's mean, in the data's own units.",
             mean_b="The second group's mean.",
             t="Welch's t for the difference of the two means.",
-            dof="With one condition, its degrees of freedom: the smaller group's size less 1.",
+            dof="The degrees of freedom of the interval in the table comparisons.",
             weight="With one condition, the ROI's weight in the two groups' discriminant. It is "
             "not tested.",
         ),
+        **COMPARISON_TABLES,
         "responses": _GLOSSARY.table(
             "With one condition, each participant's response in each ROI.",
             "participant_id group roi response",

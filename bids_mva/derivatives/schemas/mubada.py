@@ -1,6 +1,7 @@
 """What MUBADA writes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from bids_mva.derivatives.contents import Contents
 from bids_mva.derivatives.findings import Finding
@@ -35,6 +36,12 @@ _RATES = {
 
 
 def _findings(contents: Contents) -> Iterator[Finding]:
+    for finding in _tests(contents):
+        caveats = filter(None, [finding.caveat, *(contents.summary["Caveats"] or [])])
+        yield replace(finding, caveat=" ".join(caveats) or None)
+
+
+def _tests(contents: Contents) -> Iterator[Finding]:
     yield barycentric.accuracy_finding(contents, "groups", balanced=True)
     caveat = _PUBLISHED_R_SQUARED if contents.published else None
     yield from barycentric.mean_findings(contents, "groups", caveat)
@@ -66,6 +73,7 @@ SCHEMA = Schema(
     summary={
         **barycentric.SUMMARY,
         "GroupColumn": "The column of participants.tsv that holds the groups.",
+        "Caveats": "What else in participants.tsv goes with the groups, and was not removed.",
         "GroupSizes": "The number of participants in each group.",
         "BinomialP": "The paper's test of accuracy against 1 over the number of groups.",
         "FixedBinomialP": _FIXED_BINOMIAL,

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bids_mva.derivatives import findings
 from bids_mva.derivatives.contents import Contents
-from bids_mva.derivatives.findings import Finding
+from bids_mva.derivatives.findings import GAIN, THESE_CONDITIONS, Finding
 from bids_mva.derivatives.schema import Glossary, Schema
 
 # The entity "stat" of each measure's maps, in a participant's folder.
@@ -26,6 +27,7 @@ _QUESTIONS = {
     "effect": "Is there an effect of '{}' anywhere",
     "model": "Do the distances follow the model '{}' anywhere",
 }
+_LIMITS = {"effect": THESE_CONDITIONS, "model": f"{findings.IN_SOME} {THESE_CONDITIONS} {GAIN}"}
 _GLOSSARY = Glossary(
     measure="crossnobis, accuracy, effect (its strength) or model (its covariance with the "
     "distances).",
@@ -47,6 +49,7 @@ def _findings(contents: Contents) -> Iterator[Finding]:
             p=row["p"],
             p_fwe=row["p_fwe"],
             caveat=" ".join(filter(pd.notna, caveats)) or None,
+            limit=_LIMITS.get(measure),
         )
 
 
@@ -61,14 +64,16 @@ SCHEMA = Schema(
         "GroupSpace": "The space of the group's maps; null if there are none.",
         "CarriedToTemplate": "Whether the finished maps were carried there by transforms.",
         "GroupParticipants": "The participants of the group's maps.",
-        "TestedPlaces": "The voxels and vertices that all of them have.",
+        "TestedPlaces": "The voxels and vertices that more than half of them have.",
         "Permutations": "The sign flips of the group's tests.",
         "NoGroupMap": "Why there are no maps of the group; null if there are.",
+        "AllRunPairs": "The participants whose models were fitted to distances from all pairs of "
+        "runs. The others' were cross-validated between the odd and the even runs.",
     },
     tables={
         "maps": _GLOSSARY.table(
             "Each map of the group, and whether it is above chance anywhere.",
-            "measure name contrast n_participants t n_significant p p_fwe p_max_t caveat",
+            "measure name contrast n_participants t n_significant p p_fwe p_max_t caveat tested",
             contrast="The entity contrast in the names of its files.",
             n_participants="The participants who entered the map.",
             t="The largest t.",
@@ -79,7 +84,8 @@ SCHEMA = Schema(
         ),
         "clusters": _GLOSSARY.table(
             "The connected places whose corrected p, by TFCE, is at most 0.05, with their peaks.",
-            "measure name cluster size structure vertex x y z mean t p_fwe p_max_t",
+            "measure name cluster size structure vertex x y z mean t p_fwe p_max_t n_participants",
+            n_participants="The participants who have the peak.",
             cluster="Its number in this map, from the largest.",
             size="Its voxels or vertices.",
             structure="The hemisphere or the CIFTI structure; n/a in a volume.",

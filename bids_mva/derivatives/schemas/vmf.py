@@ -10,6 +10,10 @@ from bids_mva.methods.vmf.significance import TAIL
 
 CONTRAST_P = 1e-4
 SHARES = "Sizes are shares of the used voxels, so one system's gain is the others' loss."
+ONE_CLOUD = (
+    "Profiles that form one cloud are also cut into systems that recur, so this does not show that "
+    "the systems are distinct clusters."
+)
 
 _GLOSSARY = Glossary(
     n_systems="The number of systems in the model, K.",
@@ -65,6 +69,7 @@ def _of_systems(contents: Contents) -> Iterator[Finding]:
             p=row["p_beta" if published else "p_empirical"],
             p_fwe=None if published else row["p_fwe"],
             caveat=caveat,
+            limit=ONE_CLOUD,
         )
 
 
@@ -226,7 +231,8 @@ SCHEMA = Schema(
         "groups": _GLOSSARY.table(
             "The systems of the chosen K, compared between groups that were made equally noisy.",
             "n_systems system measure group_a group_b weight_a weight_b difference statistic p "
-            "p_fwe",
+            "p_fwe ci_low ci_high",
+            ci_low="For a size, the lower end of the difference's 95% confidence interval.",
             measure="What is compared: size or profile.",
             weight_a="The system's mean size in the first group, at equal noise.",
             weight_b="That in the second.",

@@ -11,7 +11,7 @@ from bids_mva.derivatives.results import GroupResult
 from bids_mva.errors import DataError, UsageError, listing, unknown_name
 from bids_mva.group.bada.alignment import Alignment, align
 from bids_mva.group.bada.factors import declared_effects, inertia_table, scores_table
-from bids_mva.group.bada.groups import groups_table
+from bids_mva.group.bada.groups import compare_groups
 from bids_mva.group.bada.metric import noise_metrics
 from bids_mva.group.bada.source import StudySource
 from bids_mva.group.bada.strengths import StrengthSource, strength_maps, tested_effects
@@ -144,9 +144,13 @@ def _with_effects(
 
 
 def _with_groups(result: GroupResult, study: StudyData, settings: BadaSettings) -> GroupResult:
-    warnings = list(result.warnings)
-    tables = groups_table(study, align(study, "runs", settings.supplementary), settings, warnings)
-    return replace(result, tables={**result.tables, **tables}, warnings=warnings)
+    compared = compare_groups(study, align(study, "runs", settings.supplementary), settings)
+    return replace(
+        result,
+        summary={**result.summary, "Tests": {**result.summary.get("Tests", {}), **compared.tests}},
+        tables={**result.tables, **compared.tables},
+        warnings=[*result.warnings, *compared.warnings],
+    )
 
 
 def _with_rois(study: StudyData) -> StudyData:

@@ -1,9 +1,12 @@
-"""Whether the groups of ``--group-column`` differ in their partial scores.
+"""Whether the groups of ``--group-column`` differ in the strength or the shape of their patterns.
 
-A participant's held-out partial scores are a linear image of ``G``, the product between the
-conditions' patterns in different runs. ``G`` itself is compared, since it needs no fitted axes. It
-stays in the data's own units: noise scaling and MFA would shrink it for a noisier group.
+Both come from ``G``, the product between the conditions' patterns in different runs. Its trace is
+the inertia, and a participant's held-out partial scores are a linear image of it. It stays in the
+data's own units: noise scaling and MFA would shrink it for a noisier group.
 """
+
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,71 +14,102 @@ from scipy import linalg
 
 from bids_mva.derivatives.participant import Participant
 from bids_mva.group.bada.alignment import Alignment
-from bids_mva.group.between_groups import compare_named_groups
+from bids_mva.group.between_groups import FAMILY, Groups
 from bids_mva.group.study import StudyData
 from bids_mva.methods.effect_strength import RunStack, cross_run_product, strength_weights
-from bids_mva.methods.resampling import generator
 from bids_mva.settings.bada import BadaSettings
+from bids_mva.stats.resampling import generator
 
 # One participant with this share of all spread, among this many or more, hides a difference.
 _OUTLYING_SHARE = 0.75
 _FEWEST_FOR_AN_OUTLIER = 6
 
 
-def groups_table(
-    study: StudyData, alignment: Alignment, settings: BadaSettings, warnings: list[str]
-) -> dict[str, pd.DataFrame]:
+@dataclass(frozen=True)
+class ComparedGroups:
+    warnings: list[str]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    tests: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+def compare_groups(
+    study: StudyData, alignment: Alignment, settings: BadaSettings
+) -> ComparedGroups:
     """``alignment`` is that of the runs' patterns, so that all products estimate the same."""
-    column = str(settings.group_column)
     if len({key.run for key in alignment.keys}) < 2:
-        warnings.append(
-            "Groups were not compared: BADA needs two runs of each participant for that."
+        return ComparedGroups(
+            ["Groups were not compared: BADA needs two runs of each participant for that."]
         )
-        return {}
+    column = str(settings.group_column)
     group_of = study.column(column)
     people = [person for person in study.participants if person.id in group_of]
-    ids, size = [person.id for person in people], len(alignment.conditions)
-    products = np.full((len(study.rois), len(people), size, size), np.nan)
-    for number, person in enumerate(people):
-        rows = person.patterns().rows(alignment.rows[person.id][: len(alignment.keys)])
-        stack = RunStack.of(rows, alignment.conditions)
-        for roi in person.rois:
-            values = stack.values.take(person.roi_features(roi), axis=2)
-            values *= _voxel_scales(person, roi, settings)
-            products[study.rois.index(roi), number] = cross_run_product(values)
-    contrasts = linalg.helmert(size)
-    vectors = [_coordinates(contrasts @ own @ contrasts.T) for own in products]
-    rng = generator(settings.random_seed, "bada", "groups")
-    found = compare_named_groups(
-        study, column, ids, vectors, settings.n_permutations, rng, warnings, skewed=True
+    ids, rng = [person.id for person in people], generator(settings.random_seed, "bada", "groups")
+    groups = Groups.of(study, column, ids, settings.n_permutations, rng)
+    products, inertia = _measure(study, people, alignment, settings)
+    whole = groups.compare_means(
+        np.stack(products, axis=1), "the difference between two groups' mean products", True
     )
-    if not found:
-        return {}
-    warnings += _cautions(study, ids, vectors)
-    weights = strength_weights(contrasts, stack.present)
-    inertia = np.full(products.shape[:2], np.nan)
-    if weights is not None:
-        inertia = np.einsum("rnij,ij->rn", products, weights) / size
-    groups = np.array([group_of[name] for name in ids])
-    lines = []
-    for pair in found:
-        for number, test in enumerate(pair.tests):
-            line: dict[str, object] = {"roi": study.rois[test]}
-            for side, name in zip("ab", pair.names, strict=True):
-                members = (groups == name) & ~np.isnan(products[test, :, 0, 0])
-                line |= {f"group_{side}": name, f"n_{side}": members.sum()}
-                line[f"inertia_{side}"] = inertia[test, members].mean()
-            first, second = pair.means[number]
-            lengths = np.linalg.norm(first) * np.linalg.norm(second)
-            line["rv"] = first @ second / lengths if lengths else np.nan
-            line |= {"statistic": pair.statistics[number], "p": pair.p[number]}
-            line |= {
-                "p_fwe": pair.p_fwe[number],
-                "caveat": "".join(pair.resolution_warning()) or None,
-            }
-            lines.append(line)
+    if whole is None:
+        return ComparedGroups(groups.warnings)
+    strength = groups.compare_means(
+        inertia, "the difference between two groups' mean inertia", True
+    )
+    # Two conditions have one distance, and so no shape.
+    shape = groups.compare_geometries(products) if len(alignment.conditions) > 2 else None
+    table = whole.rows.assign(
+        roi=[study.rois[test] for test in whole.rows["test"]],
+        rv=groups.cosines(whole.rows, products),
+        statistic=whole.rows["statistic"] ** 2,
+    )
+    frames = []
+    if strength:
+        means = strength.rows.rename(columns={"mean_a": "inertia_a", "mean_b": "inertia_b"})
+        keys = ["test", "group_a", "group_b"]
+        table = table.merge(means[[*keys, "inertia_a", "inertia_b"]], how="left", on=keys)
+        frames.append(groups.comparisons(study.rois, "inertia", strength.rows))
+    if shape:
+        frames.append(
+            groups.comparisons(study.rois, "geometry", shape.rows.assign(estimate=table["rv"]))
+        )
     order = "roi group_a group_b n_a n_b inertia_a inertia_b rv statistic p p_fwe caveat"
-    return {"groups": pd.DataFrame(lines, columns=order.split())}
+    tables = {"groups": table.reindex(columns=order.split())}
+    if frames:
+        tables["comparisons"] = pd.concat(frames, ignore_index=True)
+        tables["measures"] = groups.measures(study.rois, "inertia", inertia)
+    compared = {"inertia": strength, "geometry": shape, "groups": whole}
+    return ComparedGroups(
+        [*groups.warnings, *whole.caveats, *_cautions(study, ids, products)],
+        tables,
+        {name: test.outcome.record(FAMILY) for name, test in compared.items() if test},
+    )
+
+
+def _measure(
+    study: StudyData, people: list[Participant], alignment: Alignment, settings: BadaSettings
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each ROI's ``G`` as rows (participants, D), and the inertia (participants, ROIs).
+
+    ``G`` is of the runs that everybody has. The inertia is unbiased for any runs, so it takes all.
+    NaN marks what a participant lacks.
+    """
+    size, contrasts = len(alignment.conditions), linalg.helmert(len(alignment.conditions))
+    products = np.full((len(study.rois), len(people), size, size), np.nan)
+    inertia, weights_of = np.full((len(people), len(study.rois)), np.nan), {}
+    for number, person in enumerate(people):
+        patterns = person.patterns()
+        shared_rows = patterns.rows(alignment.rows[person.id][: len(alignment.keys)])
+        shared_runs = RunStack.of(shared_rows, alignment.conditions)
+        all_runs = RunStack.of(patterns, alignment.conditions)
+        if (key := all_runs.present.tobytes()) not in weights_of:
+            weights_of[key] = strength_weights(contrasts, all_runs.present)
+        for roi in person.rois:
+            row, columns = study.rois.index(roi), person.roi_features(roi)
+            scales = _voxel_scales(person, roi, settings)
+            products[row, number] = cross_run_product(shared_runs.values[..., columns] * scales)
+            if (weights := weights_of[key]) is not None:
+                of_all = cross_run_product(all_runs.values[..., columns] * scales)
+                inertia[number, row] = np.vdot(of_all, weights) / size
+    return [_coordinates(contrasts @ of_roi @ contrasts.T) for of_roi in products], inertia
 
 
 def _voxel_scales(person: Participant, roi: str, settings: BadaSettings) -> np.ndarray | float:

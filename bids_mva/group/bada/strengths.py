@@ -14,7 +14,6 @@ from bids_mva.derivatives.participant import Participant
 from bids_mva.errors import listing
 from bids_mva.group.scaling import noise_scaled
 from bids_mva.group.study import StudyData
-from bids_mva.methods.bada.effects import flip_participants, flip_runs
 from bids_mva.methods.effect_strength import (
     RunStack,
     feature_strengths,
@@ -22,11 +21,11 @@ from bids_mva.methods.effect_strength import (
     strength_weights,
 )
 from bids_mva.methods.factorial import Effect
-from bids_mva.methods.resampling import generator, resolution_warning
 from bids_mva.settings.bada import BadaSettings
+from bids_mva.stats.flips import Flips, are_too_few, flip_products, flip_sums
+from bids_mva.stats.resampling import generator, resolution_warning
 
-# With fewer, flipping participants cannot give p < 0.05.
-_FEWEST_PARTICIPANTS_FLIPPED = 5
+_STATISTIC = "the strength of each effect"
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,8 @@ class StrengthSource:
 
     def read(self, person: Participant) -> tuple[np.ndarray, dict[int, np.ndarray]]:
         """The runs' patterns (R, I, V), and the weights of each effect that they can estimate."""
-        patterns = person.select(conditions=self.conditions).patterns()
-        if self.scales_noise:
-            patterns = noise_scaled(person, patterns)
+        person = person.select(conditions=self.conditions)
+        patterns = noise_scaled(person) if self.scales_noise else person.patterns()
         stack = RunStack.of(patterns, self.conditions)
         key = stack.present.tobytes()
         if key not in self._weights:
@@ -77,17 +75,24 @@ def tested_effects(
     has = ~np.isnan(found.values)
     counts, tested = has.sum(axis=2), has.any(axis=2)
     dfs = np.array([effect.df for effect in source.effects])
-    by_runs = has.any(axis=(0, 1)).sum() < _FEWEST_PARTICIPANTS_FLIPPED
+    by_runs = are_too_few(has.any(axis=(0, 1)).sum())
     p, p_fwe = np.full((2, *tested.shape), np.nan)
     n_draws, rng = settings.n_permutations, generator(settings.random_seed, "bada", "effects")
+    tests = {}
     if tested.any():
         if by_runs:
             terms = np.concatenate(found.by_pair, axis=2)[tested]
-            family = flip_runs(terms, found.n_runs.tolist(), n_draws, rng)
+            flips = Flips.of_runs(found.n_runs.tolist(), n_draws, rng, keep_first=True)
+            outcome = flip_products(terms, flips, _STATISTIC)
         else:
+            # A sum's spread on noise, up to a factor that all share.
             noise = np.sqrt(dfs * (has / found.voxels[:, None]).sum(axis=2))[tested]
-            family = flip_participants(np.nan_to_num(found.values[tested]), noise, n_draws, rng)
-        p[tested], p_fwe[tested] = family.p, family.p_fwe
+            flips = Flips.of_participants(len(study.participants), n_draws, rng)
+            outcome = flip_sums(
+                np.nan_to_num(found.values[tested]) / noise[:, None], flips, _STATISTIC
+            )
+        p[tested], p_fwe[tested] = outcome.p, outcome.p_fwe
+        tests["effects"] = outcome.record("ROIs and effects")
     n_signs = has @ (found.n_runs - 1) if by_runs else counts
     caveats = [_caveat(n, n_draws, found.n_runs.max()) for n in n_signs.ravel()]
     names = [effect.name for effect in source.effects]
@@ -114,6 +119,7 @@ def tested_effects(
     return TestedEffects(
         {"effects": pd.DataFrame(table), "participanteffects": pd.DataFrame(each)},
         {
+            "Tests": tests,
             "EffectTest": f"sign flips of {'runs' if by_runs else 'participants'}",
             "EffectPopulation": f"new runs of {whom}" if by_runs else "new participants",
         },

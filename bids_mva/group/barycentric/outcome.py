@@ -15,9 +15,9 @@ from bids_mva.methods.bada.folds import Classifier, Extras, HeldOut
 from bids_mva.methods.bada.jackknife import jackknife_error
 from bids_mva.methods.bada.recipe import Rows
 from bids_mva.methods.bada.subtables import Subtables
-from bids_mva.methods.resampling import ALPHA, p_value, resolution_warning
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.bada import BarycentricSettings
+from bids_mva.stats.resampling import ALPHA, p_value, resolution_warning
 
 
 class Part(NamedTuple):

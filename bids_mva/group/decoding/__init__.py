@@ -13,9 +13,9 @@ from bids_mva.group.decoding.classes import DecodingTarget, target_of
 from bids_mva.group.decoding.sample import DecodingSample, sample_of
 from bids_mva.group.decoding.within import Decoded, decode_sample
 from bids_mva.group.study import StudyData
-from bids_mva.methods.resampling import ALPHA, resolution_warning
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.decoding import DecodingSettings
+from bids_mva.stats.resampling import ALPHA, resolution_warning
 
 # Each class then keeps three rows when a run is left out, the fewest that give a shrinkage.
 _FEWEST_ROWS_FOR_LDA = 4
@@ -48,9 +48,11 @@ def run(study: StudyData, settings: DecodingSettings, workers: Workers) -> Group
     warnings = [*_unapplied(target, settings), *sample.warnings, *_lda_warning(sample, settings)]
     caveats, own_caveats = _caveats(sample, decoded), _participant_caveats(decoded, settings)
     cross_caveats: list[str] = []
+    tests = {}
     if target.across:
         plan = plan_crossings(sample, target.across)
-        cross_tables, cross_caveats = cross_decode(plan, settings, workers)
+        cross_tables, cross_caveats, outcome = cross_decode(plan, settings, workers)
+        tests["cross"] = outcome.record("ROIs and directions")
         tables |= cross_tables
         excluded += plan.excluded
         warnings += plan.warnings
@@ -69,6 +71,7 @@ def run(study: StudyData, settings: DecodingSettings, workers: Workers) -> Group
             "NoiseScaling": settings.noise_scaling == "auto",
             "ROIs": sample.rois,
             "Permutations": decoded.n_draws,
+            "Tests": tests,
             "Caveats": caveats,
             "ParticipantCaveats": own_caveats,
             "CrossCaveats": cross_caveats,

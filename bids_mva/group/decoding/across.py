@@ -13,13 +13,22 @@ from bids_mva.group.decoding.classes import Across
 from bids_mva.group.decoding.sample import DecodedRows, DecodingSample
 from bids_mva.group.repeats import in_mixed_runs, numbered
 from bids_mva.inputs.names import natural_key
+from bids_mva.methods.decoding.barycenter import snapped
 from bids_mva.methods.decoding.cells import Cells
 from bids_mva.methods.decoding.cross import Crossing, RowSet, transfer_test
-from bids_mva.methods.resampling import generator, resolution_warning, sign_flips
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.decoding import DecodingSettings
+from bids_mva.stats.flips import Flips, are_too_few
+from bids_mva.stats.outcome import Outcome
+from bids_mva.stats.resampling import generator, resolution_warning
 
 _KEYS = ["roi", "train", "test"]
+_SCORES = ["accuracy", "mirrored", "chance"]
+_OVER_RUNS = (
+    "With so few participants, cross-decoding was tested over runs. Two unrelated codes that "
+    "happen to resemble each other in these people do so in every run: in up to 30% of simulated "
+    "studies with strong codes, that gave a yes."
+)
 Direction = tuple[str, str]
 
 
@@ -69,26 +78,38 @@ def plan_crossings(sample: DecodingSample, across: Across) -> CrossPlan:
 
 def cross_decode(
     plan: CrossPlan, settings: DecodingSettings, workers: Workers
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The tables, and what a reader must know of their test."""
-    found = workers.map(_cross_decode, settings, plan.crossings, "Cross-decoding")
-    columns = [*_KEYS, "participant_id", "chance", "accuracy", "mirrored"]
-    each = pd.DataFrame([row for rows in found for row in rows], columns=columns)
-    groups, people = each.groupby(_KEYS, sort=False), pd.factorize(each["participant_id"])[0]
-    table = groups[["accuracy", "chance", "mirrored"]].mean().assign(n_participants=groups.size())
-    gains = np.zeros((2, len(table), len(plan.crossings)))
-    gains[:, groups.ngroup(), people] = [each["accuracy"] - each[c] for c in ("chance", "mirrored")]
-    rng = generator(settings.random_seed, "decoding", "across")
-    signs = sign_flips(len(plan.crossings), settings.n_permutations, rng).rows
-    family = transfer_test(gains[0], gains[1], signs)
-    tested = table["n_participants"].to_numpy() > 1
-    table["p"], table["p_fwe"] = np.where(tested, [family.p, family.p_fwe], np.nan)
-    caveats = ["Cross-decoding is tested over participants, so one participant gives no p."]
-    caveats *= not tested.all()
-    if tested.any():
-        fewest = int(table["n_participants"][tested].min())
-        caveats += resolution_warning("cross-decoding", max(0.5**fewest, 1 / len(signs)))
-    return {"cross": table.reset_index(), "crossparticipants": each}, caveats
+) -> tuple[dict[str, pd.DataFrame], list[str], Outcome]:
+    """The tables, what a reader must know of their test, and that test."""
+    results = workers.map(_cross_decode, settings, plan.crossings, "Cross-decoding")
+    columns = [*_KEYS, "participant_id", "run", *_SCORES]
+    by_run = pd.DataFrame([row for rows in results for row in rows], columns=columns)
+    sums = by_run.groupby([*_KEYS, "participant_id"], sort=False)[["chance", *_SCORES[:2]]].sum()
+    each = sums.apply(snapped).reset_index()
+    by_test = each.groupby(_KEYS, sort=False)
+    table = by_test[["accuracy", "chance", "mirrored"]].mean().assign(n_participants=by_test.size())
+
+    n_draws, rng = settings.n_permutations, generator(settings.random_seed, "decoding", "across")
+    if over_runs := are_too_few(len(plan.crossings)):
+        scores, unit = by_run, ["participant_id", "run"]
+        n_runs = by_run.groupby("participant_id", sort=False)["run"].nunique()
+        flips = Flips.of_runs(n_runs.tolist(), n_draws, rng)
+    else:
+        scores, unit = each, ["participant_id"]
+        flips = Flips.of_participants(len(plan.crossings), n_draws, rng)
+    tests, units = (scores.groupby(keys, sort=False).ngroup() for keys in (_KEYS, unit))
+    gains = np.zeros((2, len(table), flips.signs.shape[1]))
+    gains[:, tests, units] = [scores["accuracy"] - scores[name] for name in ("chance", "mirrored")]
+    outcome = transfer_test(gains[0], gains[1], flips)
+
+    n_units = np.bincount(tests)
+    table["p"], table["p_fwe"] = np.where(n_units > 1, [outcome.p, outcome.p_fwe], np.nan)
+    caveats = [_OVER_RUNS] if over_runs else []
+    if (n_units == 1).any():
+        caveats.append(f"Cross-decoding is tested over {flips.units}, so a single one gives no p.")
+    if (n_units > 1).any():
+        smallest = max(0.5 ** n_units[n_units > 1].min(), outcome.smallest_p)
+        caveats += resolution_warning("cross-decoding", smallest)
+    return {"cross": table.reset_index(), "crossparticipants": each}, caveats, outcome
 
 
 def _row_set(
@@ -107,10 +128,10 @@ def _cross_decode(
 ) -> list[tuple[object, ...]]:
     own, crossings = task
     return [
-        (
-            *(roi, *direction, own.person.id, 1 / crossing.n_classes),
-            *crossing.accuracies(values, settings.classifier),
-        )
+        (roi, *direction, own.person.id, run, *scores)
         for roi, values in zip(own.person.rois, own.values(own.person.rois, settings), strict=True)
         for direction, crossing in crossings.items()
+        for run, scores in zip(
+            crossing.tested_runs, crossing.accuracies(values, settings.classifier), strict=True
+        )
     ]

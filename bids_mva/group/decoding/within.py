@@ -12,9 +12,9 @@ from bids_mva.group.decoding.sample import DecodedRows, DecodingSample
 from bids_mva.methods.decoding.barycenter import snapped
 from bids_mva.methods.decoding.inference import DecodingDraws, group_picks, prevalence_bound
 from bids_mva.methods.decoding.participant import decode
-from bids_mva.methods.resampling import ALPHA, generator
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.decoding import DecodingSettings
+from bids_mva.stats.resampling import ALPHA, generator
 
 Columns = dict[str, np.ndarray]
 

@@ -19,6 +19,7 @@ from bids_mva.group.distatis.samples import (
     single_matrices,
 )
 from bids_mva.group.distatis.tables import Collector
+from bids_mva.group.distatis.units import tests_runs
 from bids_mva.group.frames import pair_columns
 from bids_mva.group.region_table import region_frame
 from bids_mva.group.study import StudyData
@@ -53,7 +54,7 @@ def why_not(study: StudyData, settings: DistatisSettings) -> str | None:
     elif runs[-FEWEST_MATRICES] < _FEWEST_RUNS.get(str(distance), 1):
         return (
             f"--distance {distance} compares runs, and fewer than {FEWEST_MATRICES} participants "
-            "have two runs. --distance euclidean needs only one."
+            "have two runs. --distance correlation or euclidean needs only one."
         )
     return None
 
@@ -64,7 +65,7 @@ def run(study: StudyData, settings: DistatisSettings, workers: Workers) -> Group
     samples, excluded = collect_samples(study, plan, workers, collector.warnings)
     plan = replace(plan, unequal_noise=has_unequal_noise(samples))
     mapped = single_matrices(plan, samples, collector.warnings) if plan.maps_each else samples
-    regions, rv_regions, n_flips = [], [], 0
+    regions, rv_regions = [], []
     if plan.published:
         fits = []
         results = workers.map(published.bootstrap, plan, mapped, "DISTATIS: bootstrap")
@@ -84,7 +85,7 @@ def run(study: StudyData, settings: DistatisSettings, workers: Workers) -> Group
             if not plan.tests_pairs:
                 _add_pairs(collector, plan, sample)
         if plan.tests_pairs:
-            n_flips = comparisons.add_pair_tests(collector, plan, samples)
+            comparisons.add_pair_tests(collector, plan, samples)
     for sample, fit in zip(mapped, fits, strict=True):
         maps.add_map_tables(collector, plan, sample, fit)
     cautions.add_caveats(collector, plan)
@@ -101,9 +102,11 @@ def run(study: StudyData, settings: DistatisSettings, workers: Workers) -> Group
     tables = collector.tables()
     for name, rows in {"regions": regions, "rvregions": rv_regions}.items():
         tables |= {name: region_frame(rows)} if rows else {}
+    n_flips = collector.tests.get("pairs", {}).get("Draws", 0)
     counts = {"Permutations": n_permutations, "SignFlips": n_flips, "ClusterDraws": n_gradients}
     summary = {**_summary(plan, samples), **counts, "Caveats": collector.caveats()}
-    summary |= models.summary(plan, model_set)
+    summary["Tests"] = collector.tests
+    summary |= models.summary(plan, model_set, collector.tests)
     return GroupResult(summary, tables, collector.warnings, excluded=excluded)
 
 
@@ -120,9 +123,9 @@ def _summary(plan: DistatisPlan, samples: list[RoiSample]) -> dict[str, Any]:
         pair_test, regions = "overlap of confidence ellipses", "bootstrap"
     elif not plan.tests_pairs:
         pair_test, regions = None, "descriptive"
-    elif plan.by_run:
+    elif tests_runs(samples):
         pair_test = "sign flips over runs of the products between runs' patterns"
-        regions = "approximate"
+        regions = "approximate" if plan.by_run else "confidence"
     else:
         of_what = " of the products between runs' patterns" * (plan.distance == "dprime")
         pair_test, regions = f"sign flips over participants{of_what}", "confidence"

@@ -114,10 +114,10 @@ def add_caveats(collector: Collector, plan: DistatisPlan) -> None:
     )
     collector.warn([alone] * plan.by_run)
     collector.warn(_of_published(plan) if plan.published else _of_pairs(plan), "pairs")
-    tables = ["rv", "reliability", "rois", *["roipairs", "groups"] * plan.withholds]
-    collector.warn(
-        _of_design(plan), *tables, *["models"] * (not plan.unequal_noise or plan.published)
-    )
+    tables = ["rv", "reliability", "rois"]
+    if not plan.unequal_noise or plan.published:
+        tables.append("models")
+    collector.warn(_of_design(plan), *tables)
 
 
 def _of_published(plan: DistatisPlan) -> list[str]:
@@ -162,15 +162,23 @@ def _of_design(plan: DistatisPlan) -> list[str]:
             if plan.unequal_noise
             else f"{plan.distance} distances have a bias that follows the design"
         )
-        what = "RVs" if plan.tests_models else "RVs, models"
+        what = "RVs" if plan.tests_models else "RVs and models"
         return [
-            f"{what} and differences between ROIs or groups were not tested: {cause}, so "
+            f"{what} were not tested: {cause}, so "
             "matrices agree on noise alone. The maps, split halves, noise ceilings and outliers "
             "carry the same bias, and only describe. Use --distance crossnobis to test."
         ]
     has_models = plan.settings.models or plan.settings.condition_table
     if plan.allows_for_design or not (compares_participants(plan) or has_models):
         return []
+    if plan.evenness == "even":
+        return []
+    if plan.evenness == "assumed":
+        return [
+            "The timing is unknown, so the tests of RVs and models assume that all conditions had "
+            "equal numbers of trials, in an order drawn for each participant. Otherwise "
+            f"{plan.distance} distances agree on noise alone."
+        ]
     return [
         "The tests of RVs and models assume that noise treats all pairs of conditions alike. With "
         "distances from brain patterns, a fixed order or unequal numbers of trials can make "

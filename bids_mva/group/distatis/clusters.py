@@ -8,7 +8,7 @@ from bids_mva.group.distatis.plan import DistatisPlan
 from bids_mva.group.distatis.samples import RoiSample
 from bids_mva.group.distatis.tables import WITHHELD, Collector
 from bids_mva.methods.distatis import clusters
-from bids_mva.methods.resampling import ALPHA
+from bids_mva.stats.resampling import ALPHA
 
 # The shapes of three conditions lie on a circle, where noise alone can look like clusters.
 _FEWEST_CONDITIONS = 4

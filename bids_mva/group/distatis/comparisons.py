@@ -4,60 +4,47 @@ from itertools import combinations
 
 import numpy as np
 
-from bids_mva.group.between_groups import compare_named_groups
+from bids_mva.group.between_groups import FAMILY, Groups
 from bids_mva.group.distatis.plan import DistatisPlan
 from bids_mva.group.distatis.samples import RoiSample, members_of
 from bids_mva.group.distatis.tables import WITHHELD, Collector
+from bids_mva.group.distatis.units import FlippedUnits, tests_runs
 from bids_mva.group.frames import pair_columns
 from bids_mva.group.study import StudyData
 from bids_mva.methods.distatis.compromise import compact, unit_rows
-from bids_mva.methods.distatis.flips import flip_means, flip_products
-from bids_mva.methods.resampling import resolution_warning, sign_flips
+from bids_mva.stats.flips import Flips, flip_products, flip_sums
+from bids_mva.stats.geometry import flip_residuals, rank_one_residuals, residual_products
+from bids_mva.stats.outcome import Outcome
 
 
-def flips_of(plan: DistatisPlan, samples: list[RoiSample]) -> tuple[np.ndarray, np.ndarray]:
-    """The participants who are in any sample, by number, and the sign flips over them."""
-    members = members_of(samples)
-    return members, sign_flips(len(members), plan.settings.n_permutations, plan.rng("flips")).rows
-
-
-def over_all(sample: RoiSample, values: np.ndarray, members: np.ndarray, fill: float) -> np.ndarray:
-    """The sample's ``values`` (its participants, any), with a row for each of ``members``."""
-    spread = np.full((len(members), values.shape[1]), fill)
-    spread[np.searchsorted(members, sample.members)] = values
-    return spread
-
-
-def add_pair_tests(collector: Collector, plan: DistatisPlan, samples: list[RoiSample]) -> int:
-    """Test each cross-validated distance against zero; return the number of sign flips."""
-    if plan.by_run:
-        products = np.concatenate([sample.run_products.of_pairs() for sample in samples])
-        signs = sign_flips(products.shape[1], plan.settings.n_permutations, plan.rng("flips")).rows
-        n_runs = products.any(axis=2).sum(axis=1)
-        family = flip_products(products, signs)
-        family.p[n_runs == 0] = family.p_fwe[n_runs == 0] = np.nan
-        if not n_runs.all():
+def add_pair_tests(collector: Collector, plan: DistatisPlan, samples: list[RoiSample]) -> None:
+    """Test each cross-validated distance against zero."""
+    statistic = "each pair's crossnobis distance"
+    if tests_runs(samples):
+        outcome = _flip_runs(plan, samples, statistic)
+        if np.isnan(outcome.p).any():
             untested = "Pairs of conditions that no two runs hold together were not tested."
             collector.warn([untested], "pairs")
-        # Flipping every run changes no product.
-        smallest = max(2.0 ** (1 - max(n_runs.max(), 1)), 1 / len(signs))
     else:
-        members, signs = flips_of(plan, samples)
-        values = np.hstack([over_all(s, s.tested_values, members, 0.0) for s in samples])
-        family, smallest = flip_means(values.T, signs), 1 / len(signs)
-    collector.warn(resolution_warning("the test of a pair of conditions", smallest), "pairs")
-    p_values = family.split([sample.values.shape[1] for sample in samples])
+        if plan.distance == "supplied":
+            statistic = "each pair's distance"
+        units = FlippedUnits.participants(plan, samples)
+        scaled = [sample.tested_values / _noise_scale(sample) for sample in samples]
+        outcome = flip_sums(
+            units.stacked(samples, scaled), units.flips, f"{statistic}, on one scale for each ROI,"
+        )
+    collector.add_test("pairs", outcome, "pairs and ROIs", "the test of a pair of conditions")
+    p_values = outcome.split([sample.values.shape[1] for sample in samples])
     for sample, columns in zip(samples, p_values, strict=True):
         means = sample.participant_values.mean(axis=0)
         collector.add(
             "pairs", sample.roi, **pair_columns(plan.conditions), distance=means, **columns
         )
-    return len(signs) - 1
 
 
 def add_roi_tests(collector: Collector, plan: DistatisPlan, samples: list[RoiSample]) -> None:
-    """For each two ROIs, swap their unit-norm matrices within participants."""
-    members, signs = flips_of(plan, samples)
+    """Whether the geometries of each two ROIs are proportional, in those who have both."""
+    units, reason = FlippedUnits.participants(plan, samples), _why_no_geometry_test(plan)
     rows, products = [], []
     for first, second in combinations(samples, 2):
         common, in_first, in_second = np.intersect1d(
@@ -65,48 +52,108 @@ def add_roi_tests(collector: Collector, plan: DistatisPlan, samples: list[RoiSam
         )
         if len(common) < 2:
             continue
-        a, b = first.shapes[in_first], second.shapes[in_second]
-        differences = np.where(np.abs(a - b) > 1e-12, a - b, 0.0)
-        at = np.searchsorted(members, common)
-        products.append(np.zeros((len(members), len(members))))
-        products[-1][np.ix_(at, at)] = differences @ differences.T
-        rv = unit_rows(a.mean(axis=0)) @ unit_rows(b.mean(axis=0))
-        rows.append((first.roi, second.roi, len(common), rv))
+        a, b = first.shapes[in_first].mean(axis=0), second.shapes[in_second].mean(axis=0)
+        rows.append((first.roi, second.roi, len(common), unit_rows(a) @ unit_rows(b)))
+        if not reason:
+            residuals = np.zeros((len(units.members), first.geometries.shape[1]))
+            residuals[np.searchsorted(units.members, common)] = np.add(
+                *rank_one_residuals(first.geometries[in_first], second.geometries[in_second])
+            )
+            products.append(residual_products(residuals))
     if not rows:
         return
     names = ("roi_a", "roi_b", "n_participants", "rv")
     columns = dict(zip(names, zip(*rows, strict=True), strict=True))
-    if plan.withholds:
+    if reason:
         collector.add("roipairs", None, **columns, **WITHHELD)
+        collector.qualify(f"Differences between ROIs were not tested: {reason}", "roipairs")
         return
-    family = flip_products(np.array(products), signs)
-    collector.add("roipairs", None, **columns, p=family.p, p_fwe=family.p_fwe)
-    smallest = max(2.0 ** (1 - len(members)), 1 / len(signs))
-    collector.warn(resolution_warning("the comparison of two ROIs", smallest), "roipairs")
+    outcome = flip_residuals(np.array(products), units.flips, "ROIs")
+    collector.add("roipairs", None, **columns, p=outcome.p, p_fwe=outcome.p_fwe)
+    collector.add_test("roipairs", outcome, "pairs of ROIs", "the comparison of two ROIs")
 
 
 def add_group_tests(
     collector: Collector, plan: DistatisPlan, samples: list[RoiSample], study: StudyData
 ) -> None:
-    """For each two groups of ``--group-column``, compare their mean unit-norm matrices."""
-    column = str(plan.settings.group_column)
+    """Whether the geometries of each two groups of ``--group-column`` are proportional."""
     if plan.by_run:
         collector.warn(["Groups were not compared: there is one participant."])
         return
     ids = [person.id for person in study.participants]
-    vectors = [over_all(s, compact(s.shapes), np.arange(len(ids)), np.nan) for s in samples]
-    n_draws, rng = plan.settings.n_permutations, plan.rng("groups")
-    notes: list[str] = []
-    differences = compare_named_groups(study, column, ids, vectors, n_draws, rng, notes)
-    collector.warn(notes, "groups")
-    for found in differences:
-        rv = [float(unit_rows(first) @ unit_rows(second)) for first, second in found.means]
-        collector.add(
-            "groups",
-            [samples[test].roi for test in found.tests],
-            group_a=found.names[0],
-            group_b=found.names[1],
-            rv=rv,
-            statistic=found.statistics,
-            **(WITHHELD if plan.withholds else {"p": found.p, "p_fwe": found.p_fwe}),
-        )
+    column, n_draws = str(plan.settings.group_column), plan.settings.n_permutations
+    groups = Groups.of(study, column, ids, n_draws, plan.rng("groups"))
+    collector.warn(groups.warnings, "groups")
+
+    def of_everybody(sample: RoiSample, rows: np.ndarray) -> np.ndarray:
+        vectors = np.full((len(ids), min(rows.shape)), np.nan)
+        vectors[sample.members] = compact(rows)
+        return vectors
+
+    compared = groups.compare_geometries([of_everybody(s, s.geometries) for s in samples])
+    if compared is None:
+        return
+    rows = compared.rows
+    columns = {name: rows[name] for name in ("statistic", "p", "p_fwe")}
+    if reason := _why_no_geometry_test(plan):
+        columns = dict.fromkeys(columns, np.nan)
+        collector.warn([f"Differences between groups were not tested: {reason}"], "groups")
+    else:
+        collector.tests["groups"] = compared.outcome.record(FAMILY)
+        collector.warn(compared.caveats, "groups")
+    collector.add(
+        "groups",
+        [samples[test].roi for test in rows["test"]],
+        group_a=rows["group_a"],
+        group_b=rows["group_b"],
+        rv=groups.cosines(rows, [of_everybody(s, s.shapes) for s in samples]),
+        **columns,
+    )
+
+
+def _why_no_geometry_test(plan: DistatisPlan) -> str | None:
+    if len(plan.conditions) == 2:
+        return "two conditions have one distance, and so no geometry."
+    if plan.cross_validated:
+        return None
+    remedy = "Use --distance crossnobis to test."
+    if plan.distance == "supplied":
+        remedy = "If yours are cross-validated, add --distatis-cross-validated."
+    return f"distances that are not cross-validated change shape with their noise. {remedy}"
+
+
+def _flip_runs(plan: DistatisPlan, samples: list[RoiSample], statistic: str) -> Outcome:
+    """The products between each participant's runs; a pair that no two runs hold gets NaN."""
+    parts = [dict(zip(sample.members, sample.run_parts, strict=True)) for sample in samples]
+    example = {member: runs for of_roi in parts for member, runs in of_roi.items()}
+    members = members_of(samples)
+    products = np.vstack(
+        [
+            np.hstack(
+                [
+                    of_roi[m].products if m in of_roi else np.zeros_like(example[m].products)
+                    for m in members
+                ]
+            )
+            for of_roi in parts
+        ]
+    )
+    n_runs = [example[member].n_runs for member in members]
+    flips = Flips.of_runs(n_runs, plan.settings.n_permutations, plan.rng("flips"))
+    outcome, is_empty = flip_products(products, flips, statistic), ~products.any(axis=1)
+    outcome.p[is_empty] = outcome.p_fwe[is_empty] = np.nan
+    return outcome
+
+
+def _noise_scale(sample: RoiSample) -> float:
+    """The spread of an ROI's summed distances on noise, up to a factor that all ROIs share.
+
+    Without it the smallest ROI, whose distances vary most, would set the threshold for all. It does
+    not depend on the distances' signs, so the test stays exact. Supplied matrices tell nothing of
+    their voxels, so there it is the spread of the distances' sizes in the median pair.
+    """
+    variances = [person.noise_variance for person in sample.measured.values()]
+    if None not in variances:
+        return float(np.sqrt(np.sum(np.array(variances))) or 1)
+    sizes = np.abs(sample.tested_values)
+    return float(np.sqrt(len(sizes)) * (np.median(sizes.std(axis=0)) or sizes.max()))

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bids_mva.derivatives.participant import Participant
+from bids_mva.derivatives.participant import Observations, Participant
 from bids_mva.group.distatis.plan import DistatisPlan
-from bids_mva.group.scaling import noise_scaled
+from bids_mva.group.scaling import noise_scaled, scales_by_own_size
 from bids_mva.methods.distatis import distances, dprime
 from bids_mva.methods.distatis.compromise import pair_values
-from bids_mva.methods.distatis.crossnobis import RunProducts, run_products
+from bids_mva.methods.distatis.crossnobis import RunParts, RunProducts, run_products
 from bids_mva.methods.patterns import Patterns
 from bids_mva.methods.split_half import HALVES, mean_of_filled, split_matrices, split_runs
 
@@ -21,25 +21,29 @@ class MeasuredDistances:
     """Distances as values for the pairs of conditions, NaN where there is none.
 
     ``halves`` (2, pairs) come from the odd and the even runs, with the distance ``halves_from``.
-    ``runs`` holds the single matrices where those are mapped, ``run_products`` is filled when runs
-    are the unit, and ``half_samples`` (matrices, pairs) for the published d′.
+    ``runs`` holds the single matrices where those are mapped, ``run_parts`` is filled where runs
+    may be the unit, and ``half_samples`` (matrices, pairs) for the published d′.
     ``noise`` names the noise model of crossnobis.
     ``covariance`` (K, K) and ``strata`` (K,) tell the RV tests how the design shapes the errors.
     With d′, ``crossnobis`` is what pairs and models are tested on, and ``row_variances`` (K,) shows
     how noisy each condition's rows are.
+    ``noise_variance`` is that of a crossnobis distance on noise, up to a factor. ``unscaled`` are
+    crossnobis distances with one scale for all voxels, where each voxel's own would hold signal.
     """
 
     values: np.ndarray
     halves: np.ndarray
     halves_from: str
     runs: dict[str, np.ndarray] = field(default_factory=dict)
-    run_products: RunProducts | None = None
+    run_parts: RunParts | None = None
     covariance: np.ndarray | None = None
     strata: np.ndarray | None = None
     crossnobis: np.ndarray | None = None
     row_variances: np.ndarray | None = None
     half_samples: np.ndarray | None = None
     noise: str | None = None
+    noise_variance: float | None = None
+    unscaled: np.ndarray | None = None
 
 
 def measure(plan: DistatisPlan, person: Participant) -> dict[str, MeasuredDistances]:
@@ -48,18 +52,27 @@ def measure(plan: DistatisPlan, person: Participant) -> dict[str, MeasuredDistan
     if plan.distance == "supplied":
         found = {roi: person.distances(roi) for roi in person.rois}
         return {roi: _supplied(plan, person, runs) for roi, runs in found.items() if runs}
-    raw = person.patterns()
-    scaled = _scaled(plan, person, raw)
-    if plan.distance == "crossnobis":
-        return {roi: _crossnobis(plan, person, raw, scaled, roi) for roi in person.rois}
+    raw, scaled = person.patterns(), _scaled(plan, person)
     by_roi = {roi: person.roi_features(roi) for roi in person.rois}
-    if plan.distance != "dprime":
+    if not plan.cross_validated:
         return {roi: _of_means(plan, person, scaled.columns(at)) for roi, at in by_roi.items()}
-    rows = _scaled(plan, person, person.patterns(plan.observations))
-    return {
-        roi: _dprime(plan, person, rows.columns(at), scaled.columns(at))
-        for roi, at in by_roi.items()
-    }
+    if plan.distance == "crossnobis":
+        measured = {roi: _crossnobis(plan, person, raw, scaled, roi) for roi in person.rois}
+    else:
+        rows = _scaled(plan, person, plan.observations)
+        measured = {
+            roi: _dprime(plan, person, rows.columns(at), scaled.columns(at))
+            for roi, at in by_roi.items()
+        }
+    if by_roi and not plan.by_run and _scales(plan) and scales_by_own_size(person):
+        # A voxel's own root mean square shrinks the strongest dimensions most, and more so where
+        # there is less noise. That would pass for a difference between ROIs or groups, or
+        # for a true model's shortfall.
+        variance = np.mean(raw.columns(person.features()).without_run_means().values ** 2) or 1
+        for roi, at in by_roi.items():
+            distances = run_products(raw.columns(at), plan.conditions).crossnobis()
+            measured[roi] = replace(measured[roi], unscaled=np.nan_to_num(distances) / variance)
+    return measured
 
 
 def _supplied(
@@ -94,9 +107,7 @@ def _crossnobis(
         measured = _with_euclidean_halves(plan, measured, scaled)
     if plan.by_run or plan.maps_each:
         measured = replace(measured, runs=_by_name(person, patterns, products.by_run()))
-    if plan.by_run:
-        return replace(measured, run_products=products)
-    return _with_errors(measured, products)
+    return _with_errors(plan, measured, products, len(columns))
 
 
 def _of_means(plan: DistatisPlan, person: Participant, patterns: Patterns) -> MeasuredDistances:
@@ -137,16 +148,28 @@ def _dprime(
         return measured
     products = run_products(betas, plan.conditions)
     measured = replace(measured, row_variances=dprime.row_variances(rows, plan.conditions))
-    if not plan.by_run:
+    if plan.by_run:
+        measured = replace(measured, runs=_by_name(person, rows, dprime.dprime_by_run(answers)))
+    else:
         runs = dict(zip(_DIRECTIONS, directions, strict=True)) if plan.maps_each else {}
         measured = replace(measured, runs=runs, crossnobis=np.nan_to_num(products.crossnobis()))
-        return _with_errors(measured, products)
-    runs = _by_name(person, rows, dprime.dprime_by_run(answers))
-    return replace(measured, runs=runs, run_products=products)
+    return _with_errors(plan, measured, products, betas.values.shape[1])
 
 
-def _with_errors(measured: MeasuredDistances, products: RunProducts) -> MeasuredDistances:
-    return replace(measured, covariance=products.chance_covariance(), strata=products.strata())
+def _with_errors(
+    plan: DistatisPlan, measured: MeasuredDistances, products: RunProducts, n_voxels: int
+) -> MeasuredDistances:
+    """With what the tests need to know of the errors."""
+    if plan.keeps_runs:
+        measured = replace(measured, run_parts=products.parts())
+    if plan.by_run:
+        return measured
+    return replace(
+        measured,
+        covariance=products.chance_covariance(),
+        strata=products.strata(),
+        noise_variance=products.mean_square() ** 2 / n_voxels,
+    )
 
 
 def _with_euclidean_halves(
@@ -178,5 +201,7 @@ def _scales(plan: DistatisPlan) -> bool:
     return plan.settings.noise_scaling == "auto"
 
 
-def _scaled(plan: DistatisPlan, person: Participant, patterns: Patterns) -> Patterns:
-    return noise_scaled(person, patterns) if _scales(plan) else patterns
+def _scaled(
+    plan: DistatisPlan, person: Participant, observations: Observations = "runs"
+) -> Patterns:
+    return noise_scaled(person, observations) if _scales(plan) else person.patterns(observations)

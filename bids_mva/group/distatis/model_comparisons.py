@@ -2,47 +2,52 @@
 
 Where errors are skewed and unequal, a difference of correlations does not average zero on noise.
 So a verdict takes two tests: one of the fits, and one that is linear in cross-validated distances.
-The larger p value counts, which is valid if either test is.
+The larger p value counts, which is valid if either test is. Each alone fires falsely in some of the
+designs of docs/calibration/comparisons.md.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bids_mva.group.distatis.comparisons import flips_of, over_all
 from bids_mva.group.distatis.plan import DistatisPlan
-from bids_mva.group.distatis.samples import RoiSample, members_of
+from bids_mva.group.distatis.samples import RoiSample
 from bids_mva.group.distatis.tables import WITHHELD, Collector
+from bids_mva.group.distatis.units import FlippedUnits
 from bids_mva.group.model_matrices import ModelSet
-from bids_mva.methods.distatis.agreement import Correlation, deviations, standardized
-from bids_mva.methods.distatis.compromise import unit_rows
-from bids_mva.methods.distatis.crossnobis import jackknife_spread
-from bids_mva.methods.distatis.flips import flip_differences, flip_means, flip_products
+from bids_mva.methods.distatis.agreement import (
+    OF_RANKS,
+    Correlation,
+    deviations,
+    fair_to_ties,
+    noise_ceiling,
+    standardized,
+)
+from bids_mva.methods.distatis.compromise import pair_values
 from bids_mva.methods.distatis.model_comparison import (
     left_out_fits,
     residual_products,
     without_rounding,
 )
-from bids_mva.methods.familywise import Family
-from bids_mva.methods.resampling import resolution_warning, sign_flips
+from bids_mva.stats.flips import flip_products, flip_t
+from bids_mva.stats.outcome import Outcome, intersection_union
 
 Columns = dict[str, Any]
 MOST_COMPARED = 50
+_NAME = "a comparison of models"
+_FITS = {"rho-a": "ρₐ", "whitened-cosine": "whitened cosine"}
 _TABLES = ("modelpairs", "modelceilings", "modelsums")
 
 
 def compare_models(
-    collector: Collector,
-    plan: DistatisPlan,
-    models: ModelSet,
-    samples: list[RoiSample],
-    measured: list[np.ndarray],
-    lower: list[np.ndarray],
+    collector: Collector, plan: DistatisPlan, models: ModelSet, samples: list[RoiSample]
 ) -> dict[str, list[Columns]]:
-    """Each table's columns for each ROI, from the participants' standardized distances and the
-    ``lower`` bounds of their noise ceilings."""
-    kind, n_models = plan.settings.correlation, len(models.names)
+    """Each table's columns for each ROI."""
+    kind, n_models = fair_to_ties(plan.settings.correlation, models.values), len(models.names)
+    comparison = _Comparison(collector, plan, models, samples, kind)
     predicted = standardized(models.values, kind)
+    measured = [standardized(sample.participant_values, kind) for sample in samples]
     fits = [rows @ predicted.T for rows in measured]
     tables = {}
     if n_models > MOST_COMPARED:
@@ -53,73 +58,25 @@ def compare_models(
             ]
         )
     elif n_models > 1:
-        tables["modelpairs"] = _pairs(plan, models, samples, fits)
+        tables["modelpairs"] = comparison.pairs(fits)
     if not plan.by_run:
         each_alone = np.arange(n_models)[:, None]
-        found = _shortfalls(plan, models, each_alone, samples, fits, lower)
-        tables["modelceilings"] = [{"model": models.names, **own} for own in found]
+        of_rois = comparison.shortfalls("modelceilings", each_alone, fits)
+        tables["modelceilings"] = [{"model": models.names, **columns} for columns in of_rois]
     if not plan.by_run and n_models > 1:
         of_sum = [left_out_fits(predicted, rows, kind)[:, None] for rows in measured]
-        tables["modelsums"] = _shortfalls(plan, models, each_alone.T, samples, of_sum, lower)
+        tables["modelsums"] = comparison.shortfalls("modelsums", each_alone.T, of_sum)
         tables["modelsumfits"] = [
-            {"participant_id": list(sample.measured), "correlation": own[:, 0]}
-            for sample, own in zip(samples, of_sum, strict=True)
+            {"participant_id": list(sample.measured), "correlation": of_roi[:, 0]}
+            for sample, of_roi in zip(samples, of_sum, strict=True)
         ]
     if tables and (reason := _why_untested(plan)):
         collector.warn([f"Comparisons of models were not tested: {reason}"], *_TABLES)
-    elif tables:
-        # Flipping every unit changes neither a product nor the size of a sum.
-        signs = _signs(plan, samples)
-        smallest = max(2.0 ** (1 - signs.shape[1]), 1 / len(signs))
-        collector.warn(resolution_warning("a comparison of models", smallest), *_TABLES)
     return tables
 
 
-def describe_tests(plan: DistatisPlan, models: ModelSet) -> dict[str, str | None]:
-    pairs = "two-sided sign flips over participants of the difference in fit"
-    ceiling = (
-        "one-sided sign flips over participants, both of the shortfall and of the products between "
-        "participants' residuals from the model, taking the larger p value"
-    )
-    linear = "the difference in the models' products with the cross-validated distances"
-    if plan.by_run:
-        pairs = f"two-sided sign flips over the runs' jackknife values of {linear}"
-    elif plan.cross_validated:
-        pairs += f" and of {linear}, taking the larger p value"
-    tests = bool(models.names) and not _why_untested(plan)
-    return {
-        "ModelPairTest": pairs if tests and 1 < len(models.names) <= MOST_COMPARED else None,
-        "ModelCeilingTest": ceiling if tests and not plan.by_run else None,
-    }
-
-
-def unbiased_values(plan: DistatisPlan, sample: RoiSample) -> np.ndarray:
-    """The participants' cross-validated distances, or the jackknife values of one's runs."""
-    if not plan.by_run:
-        return sample.tested_values
-    values = np.nan_to_num(sample.run_products.by_run())
-    return values + (jackknife_spread(len(values)) - 1) * (values - values.mean(axis=0))
-
-
-def to_flip(
-    plan: DistatisPlan, samples: list[RoiSample], values: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each ROI's ``values`` (its units, tests) as one array (tests, all units), and the signs."""
-    if not plan.by_run:
-        members = members_of(samples)
-        values = [over_all(s, own, members, 0.0) for s, own in zip(samples, values, strict=True)]
-    return np.hstack(values).T, _signs(plan, samples)
-
-
-def _signs(plan: DistatisPlan, samples: list[RoiSample]) -> np.ndarray:
-    if not plan.by_run:
-        return flips_of(plan, samples)[1]
-    n_runs = len(samples[0].run_products.present)
-    return sign_flips(n_runs, plan.settings.n_permutations, plan.rng("flips")).rows
-
-
 def _why_untested(plan: DistatisPlan) -> str | None:
-    if plan.distance in ("correlation", "euclidean"):
+    if plan.follows_design and not plan.cross_validated:
         return (
             f"{plan.distance} distances have a bias that follows the design. Use --distance "
             "crossnobis to test."
@@ -128,92 +85,126 @@ def _why_untested(plan: DistatisPlan) -> str | None:
         return "one participant's matrices may share data."
     if plan.settings.correlation == "whitened-cosine" and not plan.cross_validated:
         return (
-            "your distances may be positive on noise, which raises some models' cosines more than "
+            "these distances may be positive on noise, which raises some models' cosines more than "
             "others'. Choose another --distatis-correlation or, if they are cross-validated, add "
             "--distatis-cross-validated."
         )
     return None
 
 
-def _pairs(
-    plan: DistatisPlan, models: ModelSet, samples: list[RoiSample], fits: list[np.ndarray]
-) -> list[Columns]:
-    first, second = np.triu_indices(len(models.names), 1)
-    differences = [without_rounding(own[:, first] - own[:, second]) for own in fits]
-    p_values: list[Columns] = [WITHHELD] * len(samples)
-    if not _why_untested(plan):
-        families = [] if plan.by_run else [flip_differences(*to_flip(plan, samples, differences))]
-        if plan.cross_validated:
-            predicted = standardized(models.values, plan.settings.correlation)
-            products = [_linear_rows(plan, sample) @ predicted.T for sample in samples]
-            linear = [without_rounding(own[:, first] - own[:, second]) for own in products]
-            family = flip_differences(*to_flip(plan, samples, linear))
-            ahead = [np.hstack([own.sum(axis=0) for own in of]) > 0 for of in (differences, linear)]
-            family.p[ahead[0] != ahead[1]] = family.p_fwe[ahead[0] != ahead[1]] = 1.0
-            families.append(family)
-        p_values = _weakest(families).split([len(first)] * len(samples))
-    names = np.array(models.names, dtype=object)
-    return [
-        {"model_a": names[first], "model_b": names[second], "difference": own.mean(axis=0), **p}
-        for own, p in zip(differences, p_values, strict=True)
-    ]
+@dataclass(frozen=True)
+class _Comparison:
+    """``kind`` is the correlation by which the models are compared."""
 
+    collector: Collector
+    plan: DistatisPlan
+    models: ModelSet
+    samples: list[RoiSample]
+    kind: Correlation
 
-def _shortfalls(
-    plan: DistatisPlan,
-    models: ModelSet,
-    sums: np.ndarray,
-    samples: list[RoiSample],
-    fits: list[np.ndarray],
-    lower: list[np.ndarray],
-) -> list[Columns]:
-    """``fits`` (participants, sums) are those of the weighted sums of the models in ``sums``.
+    def pairs(self, fits: list[np.ndarray]) -> list[Columns]:
+        """``fits`` are each ROI's, (participants, models)."""
+        first, second = np.triu_indices(len(self.models.names), 1)
+        differences = [without_rounding(of_roi[:, first] - of_roi[:, second]) for of_roi in fits]
+        p_values: list[Columns] = [WITHHELD] * len(fits)
+        if not _why_untested(self.plan):
+            outcome = self._test_pairs(differences)
+            self.collector.add_test("modelpairs", outcome, "pairs of models and ROIs", _NAME)
+            p_values = outcome.split([len(first)] * len(fits))
+        names = np.array(self.models.names, dtype=object)
+        return [
+            {
+                "model_a": names[first],
+                "model_b": names[second],
+                "difference": each.mean(axis=0),
+                **p,
+            }
+            for each, p in zip(differences, p_values, strict=True)
+        ]
 
-    Participants' ceilings depend on each other, most of all where there is little signal, so flips
-    of the shortfall alone would fire on noise. Their residuals from a true model are independent.
-    """
-    gaps = [without_rounding(bound[:, None] - own) for bound, own in zip(lower, fits, strict=True)]
-    p_values: list[Columns] = [WITHHELD] * len(samples)
-    if not _why_untested(plan):
-        values, signs = to_flip(plan, samples, gaps)
-        residuals = flip_products(_residual_products(plan, models, sums, samples), signs)
-        family = _weakest([flip_means(unit_rows(values), signs), residuals])
-        p_values = family.split([len(sums)] * len(samples))
-    return [
-        {
-            "correlation": own.mean(axis=0),
-            "ceiling_lower": bound.mean(),
-            "shortfall": gap.mean(axis=0),
-            **p,
-        }
-        for own, bound, gap, p in zip(fits, lower, gaps, p_values, strict=True)
-    ]
+    def shortfalls(self, table: str, sums: np.ndarray, fits: list[np.ndarray]) -> list[Columns]:
+        """``fits`` (participants, sums) are those of the weighted sums of the models in ``sums``.
 
+        Participants' ceilings depend on each other, most of all where there is little signal, so
+        flips of the shortfall alone would fire on noise. Their residuals from a true model are
+        independent.
+        """
+        lower = [noise_ceiling(sample.values, self.kind)[0] for sample in self.samples]
+        gaps = [
+            without_rounding(bound[:, None] - fit) for bound, fit in zip(lower, fits, strict=True)
+        ]
+        p_values: list[Columns] = [WITHHELD] * len(fits)
+        if not _why_untested(self.plan):
+            units = FlippedUnits.participants(self.plan, self.samples)
+            whose = "a model's" if table == "modelceilings" else "the weighted sum's"
+            shortfall = (
+                f"{whose} shortfall in {self._fit} from the lower bound of the noise ceiling"
+            )
+            agreement = "the agreement between the participants' residuals from it"
+            outcome = intersection_union(
+                flip_t(units.stacked(self.samples, gaps), units.flips, shortfall, two_sided=False),
+                flip_products(self._residual_products(units, sums), units.flips, agreement),
+            )
+            family = "models and ROIs" if table == "modelceilings" else "ROIs"
+            self.collector.add_test(table, outcome, family, _NAME)
+            p_values = outcome.split([len(sums)] * len(fits))
+        return [
+            {
+                "correlation": fit.mean(axis=0),
+                "ceiling_lower": bound.mean(),
+                "shortfall": gap.mean(axis=0),
+                **p,
+            }
+            for fit, bound, gap, p in zip(fits, lower, gaps, p_values, strict=True)
+        ]
 
-def _residual_products(
-    plan: DistatisPlan, models: ModelSet, sums: np.ndarray, samples: list[RoiSample]
-) -> np.ndarray:
-    kind = _unranked(plan) if plan.cross_validated else plan.settings.correlation
-    predicted, members, products = standardized(models.values, kind), members_of(samples), []
-    for sample in samples:
-        own = (
-            _linear_rows(plan, sample)
-            if plan.cross_validated
-            else standardized(sample.values, kind)
+    def _test_pairs(self, differences: list[np.ndarray]) -> Outcome:
+        units, samples = (
+            FlippedUnits.of_distances(self.plan, self.samples, two_sided=True),
+            self.samples,
         )
-        rows = over_all(sample, own, members, 0.0)
-        products += [residual_products(predicted[chosen], rows) for chosen in sums]
-    return np.array(products)
+        of_fits = f"the difference between two models in {self._fit}"
+        if not self.plan.cross_validated:
+            return flip_t(units.stacked(samples, differences), units.flips, of_fits)
+        predicted = standardized(self.models.values, self.kind)
+        first, second = np.triu_indices(len(predicted), 1)
+        products = [self._linear_rows(units, sample) @ predicted.T for sample in samples]
+        linear = [without_rounding(of_roi[:, first] - of_roi[:, second]) for of_roi in products]
+        of_products = (
+            "the difference between two models' products with the cross-validated distances"
+        )
+        if units.are_runs:
+            of_products += ", as the runs' jackknife values,"
+        outcome = flip_t(units.stacked(samples, linear), units.flips, of_products)
+        if not units.are_runs:
+            outcome = intersection_union(
+                flip_t(units.stacked(samples, differences), units.flips, of_fits), outcome
+            )
+        by_fit, by_product = (
+            np.hstack([of_roi.sum(axis=0) for of_roi in each]) > 0 for each in (differences, linear)
+        )
+        return outcome.unless(by_fit != by_product, "fits and products favoured different models")
 
+    def _residual_products(self, units: FlippedUnits, sums: np.ndarray) -> np.ndarray:
+        kind = self._unranked if self.plan.cross_validated else self.kind
+        predicted, products = standardized(self.models.values, kind), []
+        for sample in self.samples:
+            if self.plan.cross_validated:
+                rows = units.of_all(sample, self._linear_rows(units, sample))
+            else:
+                rows = units.of_all(sample, standardized(sample.values, kind))
+            products += [pair_values(residual_products(predicted[each], rows)) for each in sums]
+        return np.array(products)
 
-def _linear_rows(plan: DistatisPlan, sample: RoiSample) -> np.ndarray:
-    rows = deviations(unbiased_values(plan, sample), _unranked(plan))
-    return rows / (np.linalg.norm(rows) or 1.0)
+    def _linear_rows(self, units: FlippedUnits, sample: RoiSample) -> np.ndarray:
+        distances = units.unbiased_distances(sample) if units.are_runs else sample.compared_values
+        rows = deviations(distances, self._unranked)
+        return rows / (np.linalg.norm(rows) or 1.0)
 
+    @property
+    def _unranked(self) -> Correlation:
+        return "pearson" if self.kind in OF_RANKS else self.kind
 
-def _unranked(plan: DistatisPlan) -> Correlation:
-    return "pearson" if plan.settings.correlation == "spearman" else plan.settings.correlation
-
-
-def _weakest(families: list[Family]) -> Family:
-    return Family(*np.max([(family.p, family.p_fwe) for family in families], axis=0))
+    @property
+    def _fit(self) -> str:
+        return _FITS.get(self.kind, "correlation")

@@ -7,27 +7,23 @@ import numpy as np
 from bids_mva.errors import listing
 from bids_mva.group.distatis import new_conditions
 from bids_mva.group.distatis.maps import CompromiseFit, products_of, projected_columns
-from bids_mva.group.distatis.model_comparisons import (
-    Columns,
-    compare_models,
-    describe_tests,
-    to_flip,
-    unbiased_values,
-)
+from bids_mva.group.distatis.model_comparisons import Columns, compare_models
 from bids_mva.group.distatis.plan import DistatisPlan
 from bids_mva.group.distatis.reliability import ceilings
 from bids_mva.group.distatis.samples import RoiSample
 from bids_mva.group.distatis.tables import WITHHELD, Collector
+from bids_mva.group.distatis.units import FlippedUnits
 from bids_mva.group.frames import dimension_columns
 from bids_mva.group.model_matrices import ModelSet, gather_models
 from bids_mva.inputs.condition_table import read_condition_table
 from bids_mva.methods.distatis import compromise
-from bids_mva.methods.distatis.agreement import standardized
-from bids_mva.methods.distatis.flips import flip_means
+from bids_mva.methods.distatis.agreement import fair_to_ties, standardized
 from bids_mva.methods.distatis.model_comparison import fit_weights
-from bids_mva.methods.familywise import Family, Tally
-from bids_mva.methods.resampling import label_permutations, resolution_warning
-from bids_mva.methods.workers import Workers, batches
+from bids_mva.methods.workers import Workers
+from bids_mva.stats.corrections import Tally
+from bids_mva.stats.flips import flip_sums
+from bids_mva.stats.outcome import Outcome
+from bids_mva.stats.resampling import batches, label_permutations
 
 _CELLS_IN_A_BATCH = 1_000_000
 
@@ -72,9 +68,9 @@ def model_tables(
     measured = [standardized(sample.participant_values, kind) for sample in samples]
     p_values: list[Columns] = [WITHHELD] * len(samples)
     if plan.tests_models:
-        family, n_rows = _test(plan, models, samples, measured)
-        p_values = family.split([len(names)] * len(samples))
-        collector.warn(resolution_warning("the test of a model", 1 / n_rows), "models")
+        outcome = _test(plan, models, samples, measured)
+        p_values = outcome.split([len(names)] * len(samples))
+        collector.add_test("models", outcome, "models and ROIs", "the test of a model")
     tables: dict[str, list[Columns]] = {"modelfits": [], "models": []}
     bounds = [ceilings(plan, sample) for sample in samples]
     for sample, rows, ceiling, columns in zip(samples, measured, bounds, p_values, strict=True):
@@ -92,20 +88,37 @@ def model_tables(
             (weights,) = fit_weights(predicted, rows.sum(axis=0, keepdims=True))
             own["weight"] = weights / (weights.sum() or 1.0)
         tables["models"].append(own)
-    lower = [ceiling["ceiling_lower"] for ceiling in bounds]
-    tables |= compare_models(collector, plan, models, samples, measured, lower)
+    if fair_to_ties(kind, models.values) != kind:
+        _add_rho_a(tables, models, samples)
+    tables |= compare_models(collector, plan, models, samples)
     if _bootstraps(plan, models):
         new_conditions.add_columns(tables, plan, models, samples, workers)
     return tables
 
 
-def summary(plan: DistatisPlan, models: ModelSet) -> dict[str, Any]:
+def summary(
+    plan: DistatisPlan, models: ModelSet, tests: dict[str, dict[str, Any]]
+) -> dict[str, Any]:
+    keys = {
+        "ModelTest": "models",
+        "ModelPairTest": "modelpairs",
+        "ModelCeilingTest": "modelceilings",
+    }
     return {
         "Models": dict(zip(models.names, models.sources, strict=True)),
-        "ModelTest": _describe_test(plan) if models.names and plan.tests_models else None,
-        **describe_tests(plan, models),
+        **{key: tests.get(table, {}).get("Methods") for key, table in keys.items()},
         "ModelBootstraps": _bootstraps(plan, models),
     }
+
+
+def _add_rho_a(
+    tables: dict[str, list[Columns]], models: ModelSet, samples: list[RoiSample]
+) -> None:
+    """Beside Spearman's correlations, the fits by which models with ties are compared."""
+    predicted = standardized(models.values, "rho-a")
+    for sample, each, means in zip(samples, tables["modelfits"], tables["models"], strict=True):
+        fits = standardized(sample.participant_values, "rho-a") @ predicted.T
+        each["rho_a"], means["rho_a"] = fits.ravel(), fits.mean(axis=0)
 
 
 def _twins(plan: DistatisPlan, models: ModelSet) -> list[str]:
@@ -149,19 +162,10 @@ def _add_places(
             )
 
 
-def _describe_test(plan: DistatisPlan) -> str:
-    if plan.allows_for_design:
-        units = "the runs' jackknife values" if plan.by_run else "participants"
-        return f"sign flips over {units} of the model's covariance with crossnobis distances"
-    if plan.by_run:
-        return "relabelling the model's conditions, for this participant alone"
-    return "sign flips over participants"
-
-
 def _test(
     plan: DistatisPlan, models: ModelSet, samples: list[RoiSample], measured: list[np.ndarray]
-) -> tuple[Family, int]:
-    """The p of each ROI and model, and the number of arrangements.
+) -> Outcome:
+    """The test of each ROI and model, from the participants' standardized distances.
 
     Where errors are skewed and unequal, a correlation does not average zero on noise. The
     covariance does, so it is tested; a model must also correlate positively to count.
@@ -175,28 +179,26 @@ def _test(
     if not plan.allows_for_design and plan.by_run:
         return _relabel(plan, predicted, np.concatenate(measured))
     if not plan.allows_for_design:
-        return _flip(plan, predicted, samples, measured)
-    family, n_rows = _flip(plan, predicted, samples, [_deviations(plan, s) for s in samples])
+        units = FlippedUnits.participants(plan, samples)
+        fits = units.stacked(samples, [rows @ predicted.T for rows in measured])
+        return flip_sums(fits, units.flips, "each model's mean correlation with the distances")
+    units = FlippedUnits.of_distances(plan, samples)
+    covariances = [_deviations(units.unbiased_distances(s)) @ predicted.T for s in samples]
+    statistic = "each model's covariance with the crossnobis distances"
+    if units.are_runs:
+        statistic += ", as the runs' jackknife values,"
+    outcome = flip_sums(units.stacked(samples, covariances), units.flips, statistic)
     against = np.concatenate([predicted @ rows.mean(axis=0) for rows in measured]) <= 0
-    family.p[against] = family.p_fwe[against] = 1.0
-    return family, n_rows
+    return outcome.unless(against, "the model's mean correlation was not positive")
 
 
-def _deviations(plan: DistatisPlan, sample: RoiSample) -> np.ndarray:
-    """Each unit's distances less their mean, on one scale for the whole ROI."""
-    values = unbiased_values(plan, sample)
-    values = values - values.mean(axis=1, keepdims=True)
-    return values / (np.linalg.norm(values) or 1.0)
+def _deviations(distances: np.ndarray) -> np.ndarray:
+    """Each unit's ``distances`` (units, pairs) less their mean, on one scale for the whole ROI."""
+    deviations = distances - distances.mean(axis=1, keepdims=True)
+    return deviations / (np.linalg.norm(deviations) or 1.0)
 
 
-def _flip(
-    plan: DistatisPlan, predicted: np.ndarray, samples: list[RoiSample], values: list[np.ndarray]
-) -> tuple[Family, int]:
-    fits, signs = to_flip(plan, samples, [rows @ predicted.T for rows in values])
-    return flip_means(fits, signs), len(signs)
-
-
-def _relabel(plan: DistatisPlan, predicted: np.ndarray, measured: np.ndarray) -> tuple[Family, int]:
+def _relabel(plan: DistatisPlan, predicted: np.ndarray, measured: np.ndarray) -> Outcome:
     """One participant's test: relabel the models' conditions. ``measured`` is (ROIs, pairs)."""
     k = len(plan.conditions)
     orders = label_permutations(np.arange(k), plan.settings.n_permutations, plan.rng("models")).rows
@@ -206,4 +208,13 @@ def _relabel(plan: DistatisPlan, predicted: np.ndarray, measured: np.ndarray) ->
         relabelled = matrices[:, orders[batch][:, first], orders[batch][:, second]]
         null = (relabelled @ measured.T).transpose(1, 2, 0)
         tally.add(null.reshape(len(null), -1))
-    return tally.family(), len(orders)
+    family, n_draws = tally.family(), len(orders) - 1
+    return Outcome(
+        family.p,
+        family.p_fwe,
+        1 / len(orders),
+        n_draws,
+        "new runs of this participant",
+        "each model's correlation with the distances",
+        f"relabelling the model's conditions ({n_draws:,} draws; Nili et al., 2014)",
+    )

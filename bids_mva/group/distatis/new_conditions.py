@@ -6,15 +6,15 @@ from bids_mva.group.distatis.model_comparisons import Columns
 from bids_mva.group.distatis.plan import DistatisPlan
 from bids_mva.group.distatis.samples import RoiSample
 from bids_mva.group.model_matrices import ModelSet
-from bids_mva.methods.distatis.agreement import Correlation
+from bids_mva.methods.distatis.agreement import Correlation, fair_to_ties
 from bids_mva.methods.distatis.model_bootstrap import (
     bootstrap_fits,
     errors_and_p,
     jackknife_fits,
 )
-from bids_mva.methods.distatis.model_comparison import holm
-from bids_mva.methods.resampling import bootstrap_counts
 from bids_mva.methods.workers import Workers
+from bids_mva.stats.corrections import holm
+from bids_mva.stats.resampling import bootstrap_counts
 
 FEWEST_CONDITIONS = 10
 FEWEST_SAMPLES = 100
@@ -71,15 +71,19 @@ def _test_roi(
         drawn = bootstrap_fits(values, models, kind, people, conditions)
         return drawn, jackknife_fits(values, models, kind, k)
 
-    fits = resampled(plan.settings.correlation)
+    kind = plan.settings.correlation
+    fits, fair = resampled(kind), fair_to_ties(kind, models)
+    compared = fits if fair == kind else resampled(fair)
     each, ceiling = np.split(np.eye(len(models) + 1), [-1])
     found = {
         "models": errors_and_p(*fits, each, n, sides=1),
-        "modelceilings": errors_and_p(*fits, ceiling - each, n, sides=1),
+        "modelceilings": errors_and_p(*compared, ceiling - each, n, sides=1),
     }
     if has_pairs:  # a model at a time, as all pairs of all samples would fill the memory
         contrasts = [own - each[at + 1 :] for at, own in enumerate(each[:-1])]
-        found["modelpairs"] = np.hstack([errors_and_p(*fits, own, n, sides=2) for own in contrasts])
+        found["modelpairs"] = np.hstack(
+            [errors_and_p(*compared, own, n, sides=2) for own in contrasts]
+        )
     if plan.settings.correlation == "whitened-cosine":  # positive wherever conditions differ at all
         found["models"][1] = errors_and_p(*resampled("pearson"), each, n, sides=1)[1]
     return found

@@ -8,13 +8,16 @@ import numpy as np
 
 from bids_mva.derivatives.participant import Observations
 from bids_mva.errors import UsageError, unknown_name
+from bids_mva.group.distatis.evenness import Evenness, design_evenness
 from bids_mva.group.study import StudyData
 from bids_mva.methods.distatis.compromise import Normalization
 from bids_mva.methods.distatis.dprime import Classifier
 from bids_mva.methods.regions import corrected_level
-from bids_mva.methods.resampling import generator
 from bids_mva.settings.distatis import DistatisSettings
+from bids_mva.stats.flips import are_too_few
+from bids_mva.stats.resampling import generator
 
+_BIASED = ("correlation", "euclidean")
 _FINEST_FIRST: tuple[Observations, ...] = ("scans", "trials", "blocks", "runs")
 
 
@@ -23,6 +26,8 @@ class DistatisPlan:
     """``distance`` is ``supplied`` for users' matrices. ``by_run`` means that runs are the unit.
 
     ``unequal_noise`` means that d′ classified rows that are far noisier in some conditions.
+    ``evenness`` says whether the design treats all conditions alike; it is only looked into for
+    correlation and Euclidean distances. ``keeps_runs`` means that tests may have to flip runs.
     """
 
     settings: DistatisSettings
@@ -32,6 +37,8 @@ class DistatisPlan:
     observations: Observations
     masses: np.ndarray
     unequal_noise: bool = False
+    evenness: Evenness = "uneven"
+    keeps_runs: bool = False
 
     @property
     def published(self) -> bool:
@@ -50,11 +57,11 @@ class DistatisPlan:
     @property
     def follows_design(self) -> bool:
         """Whether the distances have a bias that participants with one design share."""
-        return self.distance in ("correlation", "euclidean") or self.unequal_noise
+        return self.unequal_noise or (self.distance in _BIASED and self.evenness == "uneven")
 
     @property
     def withholds(self) -> bool:
-        """Whether the tests of RVs, ROIs and groups are withheld."""
+        """Whether the tests of RVs are withheld."""
         return self.follows_design and not self.published
 
     @property
@@ -106,13 +113,18 @@ class DistatisPlan:
 def make_plan(study: StudyData, settings: DistatisSettings) -> DistatisPlan:
     conditions = common_conditions(study)
     distance = "supplied" if study.input == "distances" else settings.distance
+    n_participants = len(study.participants)
+    looks_at_design = distance in _BIASED and not settings.published
     return DistatisPlan(
         settings,
         conditions,
         distance,
-        by_run=len(study.participants) == 1,
+        by_run=n_participants == 1,
         observations=_observations(study, settings) if distance == "dprime" else "runs",
         masses=_masses(settings.masses, conditions),
+        evenness=design_evenness(study, conditions) if looks_at_design else "uneven",
+        keeps_runs=n_participants == 1
+        or (are_too_few(n_participants, two_sided=True) and not settings.published),
     )
 
 

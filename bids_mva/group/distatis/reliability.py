@@ -16,9 +16,9 @@ from bids_mva.methods.distatis.rv_test import (
     permute_categories,
     rv_parts,
 )
-from bids_mva.methods.resampling import resolution_warning
 from bids_mva.methods.split_half import correlate_halves
 from bids_mva.methods.workers import Workers
+from bids_mva.stats.resampling import resolution_warning
 
 FEWEST_CONDITIONS = 3
 

@@ -12,7 +12,7 @@ from bids_mva.group.distatis.plan import DistatisPlan
 from bids_mva.group.frames import pair_columns
 from bids_mva.group.study import StudyData
 from bids_mva.methods.distatis.compromise import as_rows, cross_products, pair_matrices, unit_rows
-from bids_mva.methods.distatis.crossnobis import RunProducts
+from bids_mva.methods.distatis.crossnobis import RunParts
 from bids_mva.methods.workers import Workers
 
 FEWEST_MATRICES = 2
@@ -64,11 +64,20 @@ class RoiSample:
         return np.array([p.values if p.crossnobis is None else p.crossnobis for p in people])
 
     @property
-    def run_products(self) -> RunProducts:
-        """Those of the one participant, where runs are the unit of crossnobis or d′."""
-        (person,) = self.measured.values()
-        assert person.run_products is not None
-        return person.run_products
+    def run_parts(self) -> list[RunParts]:
+        """Each participant's, where runs may be the unit of crossnobis or d′."""
+        return [person.run_parts for person in self.measured.values() if person.run_parts]
+
+    @cached_property
+    def compared_values(self) -> np.ndarray:
+        """``tested_values``, with one scale for all voxels where their own would hold signal."""
+        people = zip(self.measured.values(), self.tested_values, strict=True)
+        return np.array([tested if p.unscaled is None else p.unscaled for p, tested in people])
+
+    @cached_property
+    def geometries(self) -> np.ndarray:
+        """The participants' centred products as rows, not normalised, for the test of geometry."""
+        return as_rows(cross_products(pair_matrices(self.compared_values, self.n_conditions)))
 
     @cached_property
     def shapes(self) -> np.ndarray:

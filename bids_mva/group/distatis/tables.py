@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_mva.methods.resampling import ALPHA
+from bids_mva.stats.outcome import Outcome
+from bids_mva.stats.resampling import ALPHA
 
 WITHHELD = {"p": np.nan, "p_fwe": np.nan}
 _ALWAYS_SAVED = {
@@ -20,6 +21,7 @@ _ALWAYS_SAVED = {
 class Collector:
     def __init__(self) -> None:
         self.warnings: list[str] = []
+        self.tests: dict[str, dict[str, Any]] = {}
         self._parts: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._caveats: dict[str, list[str]] = defaultdict(list)
 
@@ -27,9 +29,14 @@ class Collector:
         """Add rows; a single value fills its column, and at least one column is a sequence."""
         self._parts[table].append(columns if roi is None else {"roi": roi, **columns})
 
+    def add_test(self, table: str, outcome: Outcome, family: str, name: str) -> None:
+        """Record how ``table`` was tested, and warn if the test of that ``name`` cannot succeed."""
+        self.tests[table] = outcome.record(family)
+        self.warn(outcome.resolution_warning(name), table)
+
     def warn(self, sentences: Sequence[str], *tables: str) -> None:
         """The sentences are also caveats of the tests in ``tables``."""
-        self.warnings += sentences
+        self.warnings += [text for text in sentences if text not in self.warnings]
         for table in tables:
             self._caveats[table] += sentences
 

@@ -10,20 +10,21 @@ from bids_mva.errors import listing
 from bids_mva.group.frames import dimension_columns
 from bids_mva.group.llda import published
 from bids_mva.group.llda.clusters import FEWEST_PARTICIPANTS, Clusters, collect_clusters
-from bids_mva.group.llda.groups import compare_contrasts
+from bids_mva.group.llda.contrasts import mean_contrasts, paired_tests
+from bids_mva.group.llda.groups import compare_roi_means
 from bids_mva.group.llda.levels import Level, levels_of
 from bids_mva.group.llda.maps import weight_maps
 from bids_mva.group.llda.one_condition import compare_on_one_condition
 from bids_mva.group.study import StudyData
 from bids_mva.methods.exchangeability import errors_are_exchangeable
-from bids_mva.methods.familywise import familywise_p
 from bids_mva.methods.llda import inference, roc
 from bids_mva.methods.llda.elimination import FEWEST_ROIS, Judge, best_step, eliminate
 from bids_mva.methods.llda.scatter import Scatter
 from bids_mva.methods.llda.solvers import MAX_ITER, Solution, solve_closed, solve_general
-from bids_mva.methods.resampling import ALPHA, generator, p_value, resolution_warning
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.llda import LldaSettings
+from bids_mva.stats.corrections import familywise_p
+from bids_mva.stats.resampling import ALPHA, generator, p_value, resolution_warning
 
 
 def why_not(study: StudyData, settings: LldaSettings) -> str | None:
@@ -91,11 +92,21 @@ def run(study: StudyData, settings: LldaSettings, workers: Workers) -> GroupResu
     if two_classes:
         _add_roc(clusters, resamples, columns)
         summary["Bootstraps"] = settings.n_bootstraps
-    if settings.group_column:
-        table, overall = compare_contrasts(study, settings, clusters, parts, warnings)
-        summary["GroupComparisons"] = overall
-        if table is not None:
-            columns["groups"] = table
+        contrasts = mean_contrasts(clusters, levels)
+        of_contrasts, outcome = paired_tests(contrasts, settings)
+        rois |= of_contrasts
+        summary["Tests"] = {"contrasts": outcome.record("ROIs")}
+    if settings.group_column and two_classes:
+        compared = compare_roi_means(
+            study, settings, clusters.people, clusters.rois, "contrast", contrasts
+        )
+        columns |= compared.tables
+        summary["Tests"] |= compared.tests
+        summary["GroupComparisons"] = compared.pairs
+        warnings += [*compared.warnings, *compared.caveats]
+    elif settings.group_column:
+        summary["GroupComparisons"] = []
+        warnings.append("Groups were not compared: that needs exactly two --llda-conditions.")
     tables = {name: pd.DataFrame(values) for name, values in columns.items()}
     weights = dict(zip(clusters.rois, solution.weights, strict=True))
     maps = weight_maps(clusters.people, weights, "llda", "overall LLDA weight")

@@ -13,9 +13,9 @@ from bids_mva.group.llda.maps import scaled_effects
 from bids_mva.group.study import StudyData
 from bids_mva.methods.llda.elimination import FEWEST_ROIS
 from bids_mva.methods.llda.scatter import Scatter, draw_features, is_singular, joined, scatter_of
-from bids_mva.methods.resampling import generator
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.llda import LldaSettings
+from bids_mva.stats.resampling import generator
 
 FEWEST_PARTICIPANTS = 2
 _UNUSABLE = "missing, one voxel, or constant"

@@ -16,6 +16,11 @@ def effects(person: Participant) -> dict[str, np.ndarray]:
     return dict(zip(names.tolist(), weights @ patterns.values, strict=True))
 
 
+def roi_means(person: Participant, values: np.ndarray, rois: Iterable[str]) -> list[float]:
+    """The mean of a map over each of ``rois``; NaN for one that the participant lacks."""
+    return [values[person.roi_features(r)].mean() if r in person.rois else np.nan for r in rois]
+
+
 def scaled_effects(person: Participant) -> dict[str, np.ndarray]:
     """The effects over each feature's noise level, which is one scale for all conditions."""
     level = person.noise_level()

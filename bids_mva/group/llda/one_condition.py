@@ -5,7 +5,6 @@ are the rows here, and their features are the ROIs' mean effects.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -15,72 +14,63 @@ from bids_mva.derivatives.maps import BrainMap
 from bids_mva.derivatives.participant import Participant
 from bids_mva.derivatives.results import GroupResult
 from bids_mva.errors import DataError, UsageError, listing, unknown_name
-from bids_mva.group.llda.maps import effects, weight_maps
+from bids_mva.group.between_groups import FEWEST_IN_A_GROUP
+from bids_mva.group.llda.groups import compare_roi_means
+from bids_mva.group.llda.maps import effects, roi_means, weight_maps
 from bids_mva.group.study import StudyData
-from bids_mva.methods.group_difference import FEWEST_IN_A_GROUP
-from bids_mva.methods.llda.two_samples import compare_samples, discriminant
+from bids_mva.methods.llda.discriminant import discriminant
 from bids_mva.settings.llda import LldaSettings
 
 _OF_A_FACTOR = ("level_conditions", "session_factor", "pool_factor")
-_OF_DRAWS = ("llda_voxels", "llda_vectors", "n_permutations", "n_bootstraps")
+_OF_DRAWS = ("llda_voxels", "llda_vectors", "n_bootstraps")
 
 
 def compare_on_one_condition(study: StudyData, settings: LldaSettings) -> GroupResult:
     (condition,) = settings.conditions or study.conditions
     _check(study, settings, condition)
     people, groups, excluded = _sample(study, str(settings.group_column), condition)
-    rois = np.array(study.rois, dtype=object)
-    responses = np.array([_responses(person, condition, study.rois) for person in people])
+    responses = np.array([roi_means(p, effects(p)[condition], study.rois) for p in people])
     excluded += [
-        Exclusion(people[row].id, "the ROI is missing", part={"roi": rois[column]})
+        Exclusion(people[row].id, "the ROI is missing", part={"roi": study.rois[column]})
         for row, column in np.argwhere(np.isnan(responses))
     ]
-    warnings = _unused_flags(settings)
-    pairs = _pairs(responses, groups, rois, warnings)
-    if not pairs:
+    warnings = [*_unused_flags(settings), *_not_compared(responses, groups, study.rois)]
+    compared = None
+    if people:
+        compared = compare_roi_means(study, settings, people, study.rois, "response", responses)
+    if not compared or not compared.tables:
         raise DataError(
             f"LLDA of one condition needs two groups of '{settings.group_column}' with "
             f"{FEWEST_IN_A_GROUP} participants each in some ROI. "
             + " ".join([*warnings, *exclusion_sentences(excluded)][:5])
         )
-    caveats = _caveats(study, settings)
-    frames, overall, smallest = [], [], 1.0
-    for names, tested in pairs.items():
-        first, second = (responses[groups == name][:, tested] for name in names)
-        found = compare_samples(first, second)
-        columns = {
-            "roi": rois[tested],
-            "group_a": names[0],
-            "group_b": names[1],
-            "mean_a": np.nanmean(first, axis=0),
-            "mean_b": np.nanmean(second, axis=0),
-            "t": found.t,
-            "dof": found.dof,
-            "p": found.p,
-            "p_fwe": np.minimum(1, len(pairs) * found.p_fwe),
-            "weight": discriminant(first, second),
-        }
-        frames.append(pd.DataFrame(columns))
-        p = min(1.0, len(pairs) * found.p_overall)
-        smallest = min(smallest, p)
-        overall.append({"Groups": list(names), "P": p, "Caveats": caveats})
+    frames = []
+    for names, rows in compared.tables["groups"].groupby(["group_a", "group_b"], sort=False):
+        tested = responses[:, [study.rois.index(roi) for roi in rows["roi"]]]
+        frames.append(rows.assign(weight=discriminant(*(tested[groups == name] for name in names))))
     each = {
-        "participant_id": np.repeat([person.id for person in people], len(rois)),
-        "group": np.repeat(groups, len(rois)),
-        "roi": np.tile(rois, len(people)),
+        "participant_id": np.repeat([person.id for person in people], len(study.rois)),
+        "group": np.repeat(groups, len(study.rois)),
+        "roi": study.rois * len(people),
         "response": responses.ravel(),
     }
+    unpublished = ["The paper has no test for one condition, so the default one was run."]
+    of_all = unpublished if settings.published else []
+    caveats = [*compared.caveats, *of_all]
     summary = {
         "Maps": "effects",
         "Conditions": [condition],
         "ROIs": study.rois,
-        "Population": "new participants from these groups",
-        "P": smallest,
-        "Test": "Welch's t on the smaller group's degrees of freedom, guarded against skewness",
+        "Population": compared.tests["groups"]["Population"],
+        "P": min(pair["P"] for pair in compared.pairs),
+        "Test": "the wild bootstrap of Welch's t",
+        "Tests": compared.tests,
         "Caveats": caveats,
-        "GroupComparisons": overall,
+        "GroupComparisons": [
+            pair | {"Caveats": pair["Caveats"] + of_all} for pair in compared.pairs
+        ],
     }
-    tables = {
+    tables = compared.tables | {
         "groups": pd.concat(frames, ignore_index=True),
         "responses": pd.DataFrame(each).dropna().reset_index(drop=True),
     }
@@ -117,52 +107,29 @@ def _sample(
     return people, np.array([group_of[person.id] for person in people], dtype=object), excluded
 
 
-def _responses(person: Participant, condition: str, rois: tuple[str, ...]) -> list[float]:
-    """Not over the noise level, which would make a noisier group's equal response look smaller."""
-    values = effects(person)[condition]
-    return [values[person.roi_features(r)].mean() if r in person.rois else np.nan for r in rois]
-
-
-def _pairs(
-    responses: np.ndarray, groups: np.ndarray, rois: np.ndarray, warnings: list[str]
-) -> dict[tuple[str, str], np.ndarray]:
-    """Each two groups, and the ROIs in which both have enough participants."""
-    enough = {
-        name: np.isfinite(responses[groups == name]).sum(axis=0) >= FEWEST_IN_A_GROUP
-        for name in sorted(set(groups))
-    }
-    warnings += [
-        f"The group '{name}' was not compared in {listing(rois[~own]) if own.any() else 'any ROI'}"
-        f": it has fewer than {FEWEST_IN_A_GROUP} participants there."
-        for name, own in enough.items()
-        if not own.all()
-    ]
-    shared = {(a, b): np.flatnonzero(enough[a] & enough[b]) for a, b in combinations(enough, 2)}
-    return {names: tested for names, tested in shared.items() if len(tested)}
-
-
-def _caveats(study: StudyData, settings: LldaSettings) -> list[str]:
-    caveats = []
-    if (statistic := study.participants[0].statistic) in ("t", "z"):
-        caveats.append(
-            f"The input is {statistic} maps, which are lower in a group with more noise or fewer "
-            "trials even if its response is the same. Import effects to compare responses."
-        )
-    if settings.published:
-        caveats.append("The paper has no test for one condition, so the default one was run.")
-    return caveats
+def _not_compared(responses: np.ndarray, groups: np.ndarray, rois: tuple[str, ...]) -> list[str]:
+    warnings = []
+    for name in sorted(set(groups)):
+        lacks = np.isfinite(responses[groups == name]).sum(axis=0) < FEWEST_IN_A_GROUP
+        if lacks.any():
+            where = "any ROI" if lacks.all() else listing(np.array(rois)[lacks].tolist())
+            warnings.append(
+                f"The group '{name}' was not compared in {where}: it has fewer than "
+                f"{FEWEST_IN_A_GROUP} participants there."
+            )
+    return warnings
 
 
 def _unused_flags(settings: LldaSettings) -> list[str]:
     fields = {f"--{flag.replace('_', '-')}": flag.removeprefix("llda_") for flag in _OF_DRAWS}
     given = [f for f, n in fields.items() if getattr(settings, n) != getattr(LldaSettings, n)]
-    text = f"{', '.join(given)} had no effect on LLDA, which draws nothing for one condition."
+    text = f"{', '.join(given)} had no effect on LLDA, which draws no features for one condition."
     return [text] if given else []
 
 
 def _maps(people: list[Participant], frames: list[pd.DataFrame]) -> Iterator[BrainMap]:
     for number, frame in enumerate(frames, start=1):
         name = "llda" if len(frames) == 1 else f"lldaPair{number}"
-        what = f"weight for {frame['group_a'][0]} against {frame['group_b'][0]}"
+        what = f"weight for {frame['group_a'].iloc[0]} against {frame['group_b'].iloc[0]}"
         weights = dict(zip(frame["roi"], frame["weight"], strict=True))
         yield from weight_maps(people, weights, name, what)

@@ -7,7 +7,7 @@ import numpy as np
 from bids_mva.group.llda.clusters import Clusters
 from bids_mva.methods.llda import inference, roc
 from bids_mva.methods.llda.elimination import Judge
-from bids_mva.methods.resampling import ALPHA, p_value
+from bids_mva.stats.resampling import ALPHA, p_value
 
 TEST = "bootstrap samples of participants with permuted conditions"
 CAUTION = (

@@ -9,6 +9,7 @@ import pandas as pd
 from bids_mva.derivatives.maps import BrainMap
 from bids_mva.derivatives.results import GroupResult
 from bids_mva.errors import DataError, listing
+from bids_mva.group.balance import unbalanced_columns
 from bids_mva.group.barycentric.maps import brain_maps
 from bids_mva.group.barycentric.outcome import (
     BarycentricNames,
@@ -37,9 +38,9 @@ from bids_mva.methods.bada.classifiers import named_classifiers
 from bids_mva.methods.bada.columns import ColumnModel, column_models
 from bids_mva.methods.bada.recipe import Recipe
 from bids_mva.methods.bada.subtables import Subtables
-from bids_mva.methods.resampling import p_value
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.mubada import MubadaSettings
+from bids_mva.stats.resampling import p_value
 
 
 def why_not(study: StudyData, settings: MubadaSettings) -> str | None:
@@ -70,6 +71,7 @@ def run(study: StudyData, settings: MubadaSettings, workers: Workers) -> GroupRe
     tables = common_tables(outcome)
     common = summary(outcome)
     common["Preprocessing"]["RowScaling"] = settings.row_scaling
+    imbalance = _imbalance(study, sample, settings)
     return GroupResult(
         summary={
             **common,
@@ -78,6 +80,7 @@ def run(study: StudyData, settings: MubadaSettings, workers: Workers) -> GroupRe
             "Population": "new participants from these groups",
             "LeaveOut": "participant",
             "GroupColumn": settings.group_column,
+            "Caveats": imbalance,
             "GroupSizes": sample.sizes,
             "BinomialP": binomial_p(outcome.held_out.predicted, rows),
             "FixedBinomialP": binomial_p(predictions(outcome)["fixed"], rows),
@@ -96,6 +99,7 @@ def run(study: StudyData, settings: MubadaSettings, workers: Workers) -> GroupRe
         },
         warnings=[
             *sample.warnings,
+            *imbalance,
             *(warning for own in images for warning in own.warnings),
             *_unit_caution(blocks, subtables.recipe),
             *_cautions(sample, covariates, published),
@@ -144,6 +148,18 @@ def _maps(outcome: BarycentricOutcome, blocks: Blocks, n_dimensions: int) -> Ite
     for found in brain_maps(outcome, "mubada", n_dimensions, brains):
         kind = found.participant.entities.get("desc")
         yield replace(found, entities={**found.entities, "desc": kind}) if kind else found
+
+
+def _imbalance(study: StudyData, sample: MubadaSample, settings: MubadaSettings) -> list[str]:
+    named = study.column(settings.group_column)
+    group_of = {person.id: named[person.id] for person in sample.people}
+    declared = [settings.group_column, *settings.covariates, settings.permute_within or ""]
+    if not (columns := unbalanced_columns(study, group_of, declared)):
+        return []
+    return [
+        f"The groups also differ in {listing(columns)} (participants.tsv), which alone could tell "
+        "them apart. To remove a column's effect, name it with --covariates."
+    ]
 
 
 def _unit_caution(blocks: Blocks, recipe: Recipe) -> list[str]:

@@ -86,6 +86,7 @@ def run(study: StudyData, settings: SearchlightSettings, workers: Workers) -> Gr
             "TestedPlaces": 0 if no_group else len(pooled.positions),
             "Permutations": n_draws,
             "NoGroupMap": no_group,
+            "AllRunPairs": [own.person.id for own in plan.people if own.all_run_pairs],
         },
         tables={
             "maps": map_table,
@@ -129,7 +130,7 @@ def _why_no_group(searched: Sequence[Searched], pooled: Pooled) -> str | None:
         )
     if not len(pooled.positions):
         return (
-            "There is no group map, and no test: no place was searched in every participant. Fit "
+            "There is no group map, and no test: no place was searched in most participants. Fit "
             "them without --roi, and check their masks and transforms."
         )
     return None
@@ -171,6 +172,6 @@ def _of_the_space(
     share = len(pooled.positions) / np.median(list(sizes.values()))
     if share < _LEAST_SHARED_COVER:
         yield (
-            f"The group's maps cover only what all participants share in {space.name}, which is "
+            f"The group's maps cover only what most participants share in {space.name}, which is "
             f"{share:.0%} of a typical one's. {min(sizes, key=sizes.__getitem__)} covers the least."
         )

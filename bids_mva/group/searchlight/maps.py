@@ -15,6 +15,7 @@ from bids_mva.group.searchlight.plan import Quantity
 from bids_mva.group.searchlight.space import CommonSpace
 from bids_mva.group.searchlight.tables import group_label
 from bids_mva.inputs.names import SPACE_ENTITIES
+from bids_mva.methods.searchlight.flips import present_mean
 
 _SUBJECTS = {
     "crossnobis": "the mean crossnobis distance between conditions",
@@ -53,7 +54,7 @@ def shared_maps(
         "dseg",
         {"seg": "searchlightCoverage"},
         np.ones(len(positions)),
-        "Where every participant of the group has a value, and the test was made.",
+        "Where more than half of the participants have a value, and the test was made.",
         ["tested"],
         shared=True,
     )
@@ -62,6 +63,8 @@ def shared_maps(
         named = {"contrast": label}
         yield statmap(named | {"stat": "mean"}, own.mean, f"The group's mean of {subject}.")
         yield statmap(named | {"stat": "t"}, own.t, f"Student's t, against chance, of {subject}.")
+        text = f"The number of participants who have a value of {subject}."
+        yield statmap(named | {"stat": "count"}, own.counts.astype(float), text)
         text = f"The threshold-free cluster enhancement of the t of {subject}."
         text += " That t was lowered for any negative skew." * (quantity.measure == "model")
         yield statmap(named | {"stat": "tfce"}, own.tfce, text)
@@ -73,7 +76,7 @@ def shared_maps(
             yield BrainMap(everywhere, "statmap", entities, values, text, shared=True)
         if quantity.measure == "model":
             correlation = replace(quantity, measure="correlation")
-            mean = pooled.stack(correlation).mean(axis=0, dtype=float)
+            mean = present_mean(pooled.stack(correlation))
             text = f"The group's mean of {_subject(correlation)}."
             yield statmap(named | {"stat": "meanr"}, mean, text)
         if count := clusters[quantity].max():

@@ -7,7 +7,7 @@ import numpy as np
 
 from bids_mva.derivatives.participant import Participant
 from bids_mva.errors import AppError
-from bids_mva.group.scaling import scaled_parts
+from bids_mva.group.scaling import level_of_all_sessions, scaled_parts, scales_by_own_size
 from bids_mva.group.searchlight.anatomy import AnatomyFiles
 from bids_mva.group.searchlight.plan import ACCURACY, Quantity, SearchedRows, SearchPlan
 from bids_mva.group.searchlight.sites import structures_of
@@ -20,8 +20,9 @@ from bids_mva.methods.searchlight.measures import (
     within_half_noise,
 )
 from bids_mva.methods.searchlight.neighbours import Neighbours
-from bids_mva.methods.workers import Workers, batches
+from bids_mva.methods.workers import Workers
 from bids_mva.settings.searchlight import SearchlightSettings
+from bids_mva.stats.resampling import batches
 
 _NUMBERS_PER_PART = 500_000
 
@@ -55,7 +56,8 @@ def site_runs(own: SearchedRows, features: np.ndarray, scales: bool) -> SiteRuns
     values = np.zeros((*own.present.shape, len(features)), np.float32)
     tiles = batches(len(features), max(1, _NUMBERS_PER_PART // len(own.rows)))
     columns = (features[tile] for tile in tiles)
-    parts = scaled_parts(own.person, own.person.patterns(), own.rows, columns, scales)
+    level = level_of_all_sessions(own.person) if scales else None
+    parts = scaled_parts(own.person, own.person.patterns(), own.rows, columns, scales, level)
     for tile, part in zip(tiles, parts, strict=True):
         values[*own.cells, tile] = part
     return SiteRuns(values, own.present)
@@ -95,10 +97,11 @@ def _measure(
     first, *others = own.weights
     quantities, maps = [first, ACCURACY, *others], [crossnobis, accuracies(runs, near), *effects]
     if own.halves is not None:
-        if scales and own.person.noise_sd() is None and own.person.statistic not in ("t", "z"):
+        halves = None if own.all_run_pairs else own.halves
+        if halves is not None and scales and scales_by_own_size(own.person):
             runs = site_runs(own, features, scales=False)
-            runs.values[:] /= within_half_noise(runs, own.halves)
-        fits = model_fits(runs, own.halves, np.array(list(models.values())), near)
+            runs.values[:] /= within_half_noise(runs, halves)
+        fits = model_fits(runs, halves, np.array(list(models.values())), near)
         quantities += [*models, *(replace(model, measure="correlation") for model in models)]
         maps += [*fits[0], *fits[1]]
     return quantities, np.array(maps, np.float32)

@@ -1,7 +1,7 @@
 """Who is searched, and what is measured in each of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,8 +15,12 @@ from bids_mva.group.repeats import find_repeats, numbered
 from bids_mva.group.study import StudyData
 from bids_mva.inputs.condition_table import read_condition_table
 from bids_mva.methods.effect_strength import strength_weights
+from bids_mva.methods.exchangeability import errors_are_exchangeable
+from bids_mva.methods.patterns import Patterns
 from bids_mva.methods.searchlight.measures import distance_contrasts, half_weights
 from bids_mva.settings.searchlight import SearchlightSettings
+
+_FEATURES_FOR_EVENNESS = 5000
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,8 @@ CROSSNOBIS, ACCURACY = Quantity("crossnobis"), Quantity("accuracy")
 class SearchedRows:
     """``rows`` indexes the participant's patterns, and ``cells`` gives their runs and conditions.
 
-    ``weights`` are of the strengths that the runs can estimate, and ``halves`` serve the models.
+    ``weights`` are of the strengths that the runs can estimate. Models need ``halves``, or else
+    ``all_run_pairs``, which means that their distances are cross-validated between all runs.
     """
 
     person: Participant
@@ -49,6 +54,7 @@ class SearchedRows:
     present: np.ndarray
     weights: dict[Quantity, np.ndarray]
     halves: np.ndarray | None
+    all_run_pairs: bool = False
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,18 @@ def make_plan(study: StudyData, settings: SearchlightSettings) -> SearchPlan:
         own = SearchedRows(candidates[name], rows, cells, present, *solved[key])
         excluded += _what_is_lacking(own, list(effects), list(models))
         people += [own] * (CROSSNOBIS in own.weights)
+    if models and _errors_are_even(people, conditions):
+        people = [replace(own, all_run_pairs=bool(own.present.all())) for own in people]
     return SearchPlan(conditions, people, list(effects), models, excluded, warnings)
+
+
+def _errors_are_even(people: Sequence[SearchedRows], conditions: Sequence[str]) -> bool:
+    def sampled(searched: SearchedRows) -> Patterns:
+        features = searched.person.features()
+        step = -(-len(features) // _FEATURES_FOR_EVENNESS)
+        return searched.person.patterns().columns(features[::step]).rows(searched.rows)
+
+    return bool(errors_are_exchangeable(map(sampled, people), conditions))
 
 
 def _labels(person: Participant) -> tuple[np.ndarray, np.ndarray]:

@@ -10,10 +10,17 @@ from bids_mva.group.searchlight.inference import GroupMap
 from bids_mva.group.searchlight.participant import Searched
 from bids_mva.group.searchlight.plan import Quantity, SearchPlan
 from bids_mva.group.searchlight.sites import Structures
-from bids_mva.methods.resampling import ALPHA, resolution_warning
 from bids_mva.methods.searchlight.neighbours import Neighbours
+from bids_mva.stats.resampling import ALPHA, resolution_warning
 
-_CLUSTER_COLUMNS = "measure name cluster size structure vertex x y z mean t p_fwe p_max_t"
+_TESTED = {
+    "accuracy": "each of the TFCE of its t and that of the crossnobis distance",
+    "model": "the TFCE of t, lowered for any negative skew",
+}
+_MAP_COLUMNS = "measure name contrast n_participants t n_significant p p_fwe p_max_t caveat tested"
+_CLUSTER_COLUMNS = (
+    "measure name cluster size structure vertex x y z mean t p_fwe p_max_t n_participants"
+)
 
 
 def cluster_numbers(found: GroupMap, touching: Neighbours) -> np.ndarray:
@@ -55,24 +62,13 @@ def map_table(
                 "p": own.p_alone,
                 "p_fwe": own.p_tfce.min(),
                 "p_max_t": own.p_max_t.min(),
+                "tested": _TESTED.get(quantity.measure, "the TFCE of t"),
             }
             caveat = "".join(resolution_warning("the test of a group map", own.smallest_p))
         else:
             caveat = no_group or "A group map needs two participants whose runs can estimate it."
         rows.append(row | {"caveat": caveat or None})
-    columns = [
-        "measure",
-        "name",
-        "contrast",
-        "n_participants",
-        "t",
-        "n_significant",
-        "p",
-        "p_fwe",
-        "p_max_t",
-        "caveat",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=_MAP_COLUMNS.split())
 
 
 def cluster_table(
@@ -112,4 +108,5 @@ def _cluster_rows(
             "t": found.t[peak],
             "p_fwe": found.p_tfce[members].min(),
             "p_max_t": found.p_max_t[peak],
+            "n_participants": found.counts[peak],
         }

@@ -34,10 +34,10 @@ from bids_mva.group.vmf.sample import ProfileSample, gather, why_not
 from bids_mva.group.vmf.shuffles import null_scores
 from bids_mva.group.vmf.tables import pooled_tables
 from bids_mva.group.vmf.voxels import voxel_sample
-from bids_mva.methods.resampling import resolution_warning
 from bids_mva.methods.vmf.null import Procedure, SystemsAnalysis
 from bids_mva.methods.workers import Workers, on_one_thread
 from bids_mva.settings.vmf import VmfSettings
+from bids_mva.stats.resampling import resolution_warning
 
 __all__ = ["run", "why_not"]
 
@@ -85,6 +85,7 @@ def run(study: StudyData, settings: VmfSettings, workers: Workers) -> GroupResul
                 noise_factor=groups.noise_factors,
             )
             summary |= {"GroupColumn": settings.group_column, "GroupCaveats": groups.caveats}
+            summary["Tests"] = groups.tests
             warnings += groups.warnings
     contents |= overlap_tables(sample, contrasts, categories, shared, alone)
 

@@ -1,24 +1,23 @@
 """Whether the systems differ in size or profile between groups of participants."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bids_mva.errors import listing
-from bids_mva.group.between_groups import compare_named_groups
+from bids_mva.group.between_groups import FEWEST_IN_A_GROUP, Groups
 from bids_mva.group.study import StudyData
 from bids_mva.group.vmf.hierarchical import degrees_between
 from bids_mva.group.vmf.sample import ProfileSample
-from bids_mva.methods.group_difference import FEWEST_IN_A_GROUP, GroupDifference
-from bids_mva.methods.resampling import generator
 from bids_mva.methods.vmf.equal_noise import measure_noise, noise_targets, with_noise
 from bids_mva.methods.vmf.hierarchy import Hierarchy, fit_hierarchy
 from bids_mva.methods.vmf.relabel import StackedBlocks
 from bids_mva.settings.vmf import VmfSettings
+from bids_mva.stats.resampling import ALPHA, generator, resolution_warning
 
 _MUCH_NOISE = 1.5
 
@@ -34,6 +33,7 @@ class SystemComparison:
     noise_factors: np.ndarray | None
     caveats: list[str]
     warnings: list[str]
+    tests: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def compare_systems(
@@ -42,8 +42,7 @@ def compare_systems(
     """The group's profiles stay as ``fitted``, so that the systems keep their meaning."""
     column, procedure = str(settings.group_column), sample.procedure
     ids, group_of = [person.id for person in sample.participants], study.column(column)
-    groups = [group_of.get(name) for name in ids]
-    blocks, factors, caveats = _equally_noisy(sample, groups)
+    blocks, factors, caveats = _equally_noisy(sample, [group_of.get(name) for name in ids])
     profiles = [own.profiles(own.labels, procedure.selection).values for own in blocks]
     # Everyone starts alike: EM would remember weights that the unequal noise had given.
     start = Hierarchy.around(fitted.group, len(ids))
@@ -51,14 +50,23 @@ def compare_systems(
     # Along the group's profile, a participant's tells only how far it strays, not where to.
     own = tested.profiles
     departures = own - np.einsum("skd,kd->sk", own, tested.means)[..., None] * tested.means
-    vectors = [*tested.weights.T[:, :, None], *departures.transpose(1, 0, 2)]
-    rng, warnings = generator(settings.random_seed, "vmf", "groups"), list[str]()
-    differences = compare_named_groups(study, column, ids, vectors, settings.n_draws, rng, warnings)
-    rows = [row for found in differences for row in _rows(found, tested, np.array(groups))]
-    if not rows:
-        return SystemComparison(pd.DataFrame(), None, [], warnings)
-    too_few = [text for found in differences for text in found.resolution_warning()]
-    return SystemComparison(pd.DataFrame(rows), factors, caveats + too_few, caveats + warnings)
+    rng = generator(settings.random_seed, "vmf", "groups")
+    groups = Groups.of(study, column, ids, settings.n_draws, rng)
+    sizes = groups.compare_means(tested.weights, "the difference between two groups' mean size")
+    shapes = groups.compare_means(departures, "the difference between two groups' mean profile")
+    if not sizes or not shapes:
+        return SystemComparison(pd.DataFrame(), None, [], groups.warnings)
+    family, tests = "systems and pairs of groups", {}
+    for measure, compared in {"size": sizes, "profile": shapes}.items():
+        correction = (
+            f"{compared.outcome.correction}, and doubled to allow for both size and profile"
+        )
+        tests[measure] = replace(compared.outcome, correction=correction).record(family)
+    caveats += sizes.caveats
+    if ALPHA / 2 < sizes.outcome.smallest_p <= ALPHA:
+        caveats += resolution_warning("the comparison of groups", 2 * sizes.outcome.smallest_p)
+    table = _table(sizes.rows, shapes.rows, tested, groups.labels)
+    return SystemComparison(table, factors, caveats, caveats + groups.warnings, tests)
 
 
 def _equally_noisy(
@@ -88,32 +96,39 @@ def _equally_noisy(
         factors[s] = np.sqrt(target.measured.sum() / before) if before else 1.0
     mean = np.nanmean(factors)
     caveat = (
-        f"To make the groups equally noisy, the participants' noise was raised {mean:.1f} times on "
-        "average. A true difference is harder to show for that."
+        "Random noise was added to make the groups equally noisy, so this comparison is a check "
+        "whose p values change with --random-seed."
     )
-    return blocks, factors, [caveat] * bool(mean > _MUCH_NOISE)
+    if mean > _MUCH_NOISE:
+        caveat += (
+            f" The participants' noise was raised {mean:.1f} times on average, and a true "
+            "difference is harder to show for that."
+        )
+    return blocks, factors, [caveat]
 
 
-def _rows(
-    found: GroupDifference, tested: Hierarchy, groups: np.ndarray
-) -> Iterator[dict[str, Any]]:
-    n_systems = len(tested.means)
-    a, b = (tested.weights[groups == name].mean(axis=0) for name in found.names)
-    angles = degrees_between(*(tested.profiles[groups == name].sum(axis=0) for name in found.names))
-    for test, statistic, p, p_fwe in zip(
-        found.tests, found.statistics, found.p, found.p_fwe, strict=True
-    ):
-        is_profile, system = divmod(test, n_systems)
-        yield {
-            "n_systems": n_systems,
-            "system": system + 1,
-            "measure": "profile" if is_profile else "size",
-            "group_a": found.names[0],
-            "group_b": found.names[1],
-            "weight_a": a[system],
-            "weight_b": b[system],
-            "difference": angles[system] if is_profile else a[system] - b[system],
-            "statistic": statistic,
-            "p": p,
-            "p_fwe": p_fwe,
-        }
+def _table(
+    sizes: pd.DataFrame, shapes: pd.DataFrame, tested: Hierarchy, labels: np.ndarray
+) -> pd.DataFrame:
+    """The table ``groups``, from the rows of both comparisons, which list the same tests."""
+    angles = [
+        degrees_between(*(tested.profiles[labels == name, system].sum(axis=0) for name in names))
+        for system, *names in zip(sizes["test"], sizes["group_a"], sizes["group_b"], strict=True)
+    ]
+    parts = [
+        sizes.assign(measure="size", difference=sizes["estimate"]),
+        shapes.assign(measure="profile", difference=np.array(angles)),
+    ]
+    rows = pd.concat(
+        part.assign(weight_a=sizes["mean_a"], weight_b=sizes["mean_b"]) for part in parts
+    ).sort_values(["group_a", "group_b"], kind="stable", ignore_index=True)
+    rows = rows.assign(
+        n_systems=len(tested.means),
+        system=rows["test"] + 1,
+        statistic=rows["statistic"] ** 2,
+        p_fwe=np.minimum(1, 2 * rows["p_fwe"]),
+    )
+    columns = (
+        "n_systems system measure group_a group_b weight_a weight_b difference statistic p p_fwe"
+    )
+    return rows[[*columns.split(), "ci_low", "ci_high"]]

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bids_mva.methods.familywise import familywise_over_families
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.methods.vmf.choice import (
     choose_by_likelihood,
     count_replicated,
@@ -21,6 +19,8 @@ from bids_mva.methods.vmf.significance import (
     fit_beta,
 )
 from bids_mva.methods.workers import Workers
+from bids_mva.stats.corrections import familywise_over_families
+from bids_mva.stats.resampling import ALPHA
 
 _FOLDS_OF_VOXELS = 5
 

@@ -19,7 +19,8 @@ from bids_mva.methods.vmf.null import (
     shuffled_blocks,
 )
 from bids_mva.methods.vmf.significance import futile_after
-from bids_mva.methods.workers import Workers, batches
+from bids_mva.methods.workers import Workers
+from bids_mva.stats.resampling import batches
 
 logger = logging.getLogger(__name__)
 

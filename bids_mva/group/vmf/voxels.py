@@ -9,7 +9,7 @@ from bids_mva.group.vmf.categories import Categories
 from bids_mva.group.vmf.contrasts import ContrastMaps
 from bids_mva.group.vmf.labelling import Labelling
 from bids_mva.group.vmf.sample import ProfileSample
-from bids_mva.methods.resampling import generator
+from bids_mva.stats.resampling import generator
 
 _MOST_VOXELS = 500
 

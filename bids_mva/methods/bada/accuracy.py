@@ -5,7 +5,7 @@ import numpy as np
 from bids_mva.methods.bada.exchange import arranged, draw_batches, orthonormal
 from bids_mva.methods.bada.products import NEGLIGIBLE
 from bids_mva.methods.bada.recipe import Rows, indicators
-from bids_mva.methods.resampling import ALPHA, p_value
+from bids_mva.stats.resampling import ALPHA, p_value
 
 # Overlooking unequal noise gives false positives, while suspecting it costs a little power.
 _SUSPICIOUS_SPREAD_P = 0.2

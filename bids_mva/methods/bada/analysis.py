@@ -14,8 +14,8 @@ from bids_mva.methods.bada.null import count_hits, r_squared_draws
 from bids_mva.methods.bada.pairs import PairTests, flipped_pairs, permuted_pairs
 from bids_mva.methods.bada.recipe import Recipe, Rows
 from bids_mva.methods.bada.subtables import Subtables
-from bids_mva.methods.resampling import Draws, generator, p_value
-from bids_mva.methods.workers import Workers, batches
+from bids_mva.methods.workers import Workers
+from bids_mva.stats.resampling import Draws, batches, generator, p_value
 
 
 @dataclass(frozen=True)

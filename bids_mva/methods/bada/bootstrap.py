@@ -5,8 +5,7 @@ import numpy as np
 from bids_mva.methods.bada.fit import BadaFit
 from bids_mva.methods.bada.partial import table_terms
 from bids_mva.methods.bada.recipe import Rows, reciprocal
-from bids_mva.methods.resampling import bootstrap_counts, generator
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches, bootstrap_counts, generator
 
 
 class Bootstrap:

@@ -27,7 +27,7 @@ from bids_mva.methods.bada.jackknife import HELD_OUT_WIDENING, barycenter_errors
 from bids_mva.methods.bada.partial import partials
 from bids_mva.methods.bada.recipe import Recipe, Rows, codes, confusion, reciprocal
 from bids_mva.methods.bada.subtables import Subtables, row_totals, scale_rows
-from bids_mva.methods.resampling import resolution_warning
+from bids_mva.stats.resampling import resolution_warning
 
 
 class BADA(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, BaseEstimator):
@@ -111,6 +111,8 @@ class BADA(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, B
     >>> model.scores_.shape, model.cv_accuracy_, model.r_squared_p_ < 0.05
     ((3, 2), 1.0, True)
     """
+
+    _metric: np.ndarray | None = None  # also for estimators that were pickled without one
 
     def __init__(
         self,

@@ -3,8 +3,7 @@
 import numpy as np
 
 from bids_mva.methods.bada.recipe import codes
-from bids_mva.methods.resampling import Draws, label_permutations
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import Draws, batches, label_permutations
 
 _CELLS_PER_BATCH = 250_000
 # Keeps the estimate of each unit's own variance finite when few degrees of freedom are left.

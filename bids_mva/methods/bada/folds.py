@@ -10,7 +10,8 @@ from bids_mva.methods.bada.null import LeaveUnitOut, count_hits, fold_hits
 from bids_mva.methods.bada.partial import Partials, table_terms
 from bids_mva.methods.bada.recipe import Recipe, Rows, mean_weights
 from bids_mva.methods.bada.subtables import Subtables
-from bids_mva.methods.workers import Workers, batches
+from bids_mva.methods.workers import Workers
+from bids_mva.stats.resampling import batches
 
 # Predicts the labels of the test rows from a fold's product: (prepared, labels, test).
 Classifier = Callable[[Prepared, np.ndarray, np.ndarray], np.ndarray]

@@ -15,7 +15,7 @@ from bids_mva.methods.bada.exchange import (
 )
 from bids_mva.methods.bada.products import NEGLIGIBLE
 from bids_mva.methods.bada.recipe import Rows, indicators, reciprocal
-from bids_mva.methods.resampling import p_value
+from bids_mva.stats.resampling import p_value
 
 _HOPELESS_P = 0.5
 # A unit's own variance is an estimate, which can fall below 0.

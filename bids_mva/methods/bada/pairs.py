@@ -5,12 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
-from bids_mva.methods.bada.exchange import draw_batches, draw_slots
+from bids_mva.methods.bada.exchange import draw_slots
 from bids_mva.methods.bada.fit import Prepared
 from bids_mva.methods.bada.inertia import Contrasts
-from bids_mva.methods.bada.recipe import Rows, indicators, mean_weights, reciprocal
-from bids_mva.methods.familywise import Tally
-from bids_mva.methods.resampling import generator, sign_flips
+from bids_mva.methods.bada.recipe import Rows, indicators, mean_weights
+from bids_mva.stats.corrections import holm
+from bids_mva.stats.flips import Flips, flip_products
+from bids_mva.stats.resampling import generator
 
 # With fewer runs, flipping whole runs cannot give p < 0.05.
 _FEWEST_RUNS_FLIPPED_WHOLE = 6
@@ -41,11 +42,8 @@ def permuted_pairs(product: np.ndarray, rows: Rows, n_draws: int, seed: int) -> 
         own, design = product[np.ix_(units, units)], rows.design[first][units]
         p.append(Contrasts(own, indicators(labels[units]), strata, design).p(slots))
         counts.append(len(slots))
-    order = np.argsort(p)
-    p_fwe = np.empty(len(p))
-    p_fwe[order] = np.maximum.accumulate(np.array(p)[order] * np.arange(len(p), 0, -1))
     smallest = min(len(p) / max(counts), 1)
-    return PairTests(np.array(p), np.minimum(p_fwe, 1), "permutation", min(counts) - 1, smallest)
+    return PairTests(np.array(p), holm(np.array(p)), "permutation", min(counts) - 1, smallest)
 
 
 def flipped_pairs(
@@ -62,19 +60,11 @@ def flipped_pairs(
         owners = np.zeros(len(prepared.norm.weights), dtype=int)
     n_owners = owners.max() + 1
     products = _products_between_runs(prepared, rows, owners)
-    products *= reciprocal(np.linalg.norm(products, axis=0))
-    # Flipping all of an owner's runs changes nothing, so the first keeps its sign.
-    flips = sign_flips(n_owners * (n_runs - 1), n_draws, generator(seed, "bada", "pairs")).rows
-    signs = np.pad(flips.reshape(len(flips), n_owners, -1), [(0, 0), (0, 0), (1, 0)])
-    signs[:, :, 0] = 1
-    earlier, later = np.triu_indices(n_runs, 1)
-    agreements = (signs[:, :, earlier] * signs[:, :, later]).reshape(len(signs), -1)
-    tally = Tally(agreements[0] @ products, step_down=False)
-    for draws in draw_batches(len(signs), products.shape[1]):
-        tally.add(agreements[draws] @ products)
-    family = tally.family()
-    method = "sign flips of runs" + " within participants" * bool(n_owners > 1)
-    return PairTests(family.p, family.p_fwe, method, len(signs) - 1, 1 / len(signs))
+    rng = generator(seed, "bada", "pairs")
+    flips = Flips.of_runs([n_runs] * n_owners, n_draws, rng, keep_first=True)
+    outcome = flip_products(products.T, flips, "each pair's difference", step_down=False)
+    method = "sign flips of runs within participants" if n_owners > 1 else "sign flips of runs"
+    return PairTests(outcome.p, outcome.p_fwe, method, outcome.n_draws, 1 / len(flips.signs))
 
 
 def _products_between_runs(prepared: Prepared, rows: Rows, owners: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bids_mva.methods.decoding.barycenter import NUMBERS_PER_BATCH
 from bids_mva.methods.decoding.cells import Cells, PairSummation, RowProducts, Summation, order
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches
 
 # Of the rows' mean square: less than this is rounding error.
 _NEGLIGIBLE = 1e-10

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bids_mva.methods.decoding.cells import Cells, PairSummation, RowProducts, Summation, order
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches
 
 # A batch's distances then stay in the processor's cache.
 NUMBERS_PER_BATCH = 250_000

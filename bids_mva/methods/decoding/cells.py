@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bids_mva.methods.resampling import label_permutations
+from bids_mva.stats.resampling import label_permutations
 
 
 @dataclass(frozen=True)

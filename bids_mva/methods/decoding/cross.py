@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bids_mva.methods.decoding.barycenter import balanced_weights, snapped
+from bids_mva.methods.decoding.barycenter import balanced_weights
 from bids_mva.methods.decoding.cells import Cells
 from bids_mva.methods.decoding.classifiers import Classifier, trainer
-from bids_mva.methods.familywise import Family, Tally
-from bids_mva.methods.workers import batches
-
-_NUMBERS_PER_BATCH = 1_000_000
+from bids_mva.stats.flips import Flips, flip_sums
+from bids_mva.stats.outcome import Outcome, intersection_union
 
 
 @dataclass(frozen=True)
@@ -45,34 +43,35 @@ class Crossing:
         ]
         tested = [row for _, rows in self.folds for row in rows]
         self.actual = test.cells.row_labels[tested]
+        self._run_of_row = test.runs[tested]
+        self.tested_runs = np.unique(self._run_of_row)
         self.possible = len(np.unique(self.actual)) == n_classes
 
     def accuracies(self, values: np.ndarray, classifier: Classifier) -> np.ndarray:
-        """The balanced accuracy on the test rows, and on their mirror images about the mean."""
+        """Each tested run's part (runs, 3) of the balanced accuracy, of that on the test rows'
+        mirror images about their mean, and of chance. The runs are those of ``tested_runs``.
+        """
         train, test = self.train.centred(values), self.test.centred(values)
         mirrored, predicted = np.array([test, -test]), []
         for kept, rows in self.folds:
             predict = trainer(classifier, train[kept], mirrored[:, rows].reshape(2 * len(rows), -1))
             predicted.append(predict(self.train.cells.row_labels[kept]).reshape(2, -1))
         weights = balanced_weights(self.actual[None], self.n_classes)[0]
-        return snapped((np.hstack(predicted) == self.actual) @ weights)
+        hits = np.vstack(
+            [np.hstack(predicted) == self.actual, np.full(len(weights), 1 / self.n_classes)]
+        )
+        return ((self.tested_runs[:, None] == self._run_of_row) * weights) @ hits.T
 
 
-def transfer_test(
-    above_chance: np.ndarray, above_mirrored: np.ndarray, signs: np.ndarray
-) -> Family:
-    """Whether both are positive, in each row of (tests, participants); 0 marks a missing one.
+def transfer_test(above_chance: np.ndarray, above_mirrored: np.ndarray, flips: Flips) -> Outcome:
+    """Whether both are positive, in each row of (tests, units); 0 marks a missing one.
 
     Unrelated codes can lift an accuracy above chance: a classifier gives the longest rows to the
     longest barycentre, and a class may be the noisiest, or strongest, in both sets. They lift that
     of the mirror images as much, so the difference of the two is symmetric about 0.
     """
-    first, second = _flipped(above_chance, signs), _flipped(above_mirrored, signs)
-    return Family(np.maximum(first.p, second.p), np.maximum(first.p_fwe, second.p_fwe))
-
-
-def _flipped(gains: np.ndarray, signs: np.ndarray) -> Family:
-    tally = Tally(gains.sum(axis=1))
-    for batch in batches(len(signs), max(1, _NUMBERS_PER_BATCH // len(gains))):
-        tally.add(signs[batch] @ gains.T)
-    return tally.family()
+    mirrored = "that less the accuracy on the test patterns mirrored about their mean"
+    return intersection_union(
+        flip_sums(above_chance, flips, "the accuracy of cross-decoding less chance"),
+        flip_sums(above_mirrored, flips, mirrored),
+    )

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import special
 
 from bids_mva.methods.decoding.agreement import standardised
-from bids_mva.methods.familywise import Family, Tally
-from bids_mva.methods.resampling import ALPHA, p_value
-from bids_mva.methods.workers import batches
+from bids_mva.stats.corrections import Family, Tally
+from bids_mva.stats.resampling import ALPHA, batches, p_value
 
 # Overlooking uneven errors gives false positives, while suspecting them costs a little power.
 _SUSPICIOUS_P = 0.2

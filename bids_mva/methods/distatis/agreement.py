@@ -8,7 +8,8 @@ from scipy.stats import rankdata
 
 from bids_mva.methods.distatis.compromise import as_rows, cross_products, pair_matrices, unit_rows
 
-Correlation = Literal["spearman", "pearson", "whitened-cosine"]
+Correlation = Literal["spearman", "rho-a", "pearson", "whitened-cosine"]
+OF_RANKS = ("spearman", "rho-a")
 FEWEST_FOR_OUTLIERS = 5
 _OUTLIER_DEVIATIONS = 3.0
 _OUTLIER_LEAST_GAP = 0.1
@@ -16,8 +17,25 @@ _MAD_TO_SD = 1.4826
 
 
 def standardized(values: np.ndarray, kind: Correlation) -> np.ndarray:
-    """Rows (..., pairs) as rows whose scalar products are correlations, or whitened cosines."""
+    """Rows (..., pairs) as rows whose scalar products are correlations, or whitened cosines.
+
+    ρₐ is the mean of Spearman's correlation over all ways of breaking ties (Schütt et al., 2023).
+    Ranks are divided by the length that they would have without ties, so a tie earns nothing.
+    """
+    if kind == "rho-a":
+        n_pairs = values.shape[-1]
+        return deviations(values, kind) / (math.sqrt((n_pairs**3 - n_pairs) / 12) or 1)
     return unit_rows(deviations(values, kind))
+
+
+def fair_to_ties(kind: Correlation, models: np.ndarray) -> Correlation:
+    """The correlation by which ``models`` (M, pairs) are compared, with each other or a ceiling.
+
+    Spearman's rewards ties, so that a categorical model can beat the true one. ρₐ does not, and
+    equals it where there are no ties.
+    """
+    has_ties = bool((np.diff(np.sort(models, axis=1), axis=1) == 0).any())
+    return "rho-a" if kind == "spearman" and has_ties else kind
 
 
 def deviations(values: np.ndarray, kind: Correlation) -> np.ndarray:
@@ -41,7 +59,7 @@ def noise_ceiling(values: np.ndarray, kind: Correlation) -> tuple[np.ndarray, np
     if kind == "whitened-cosine":
         pooled = unit_rows(values)
     else:
-        pooled = _ranked(values, kind) if kind == "spearman" else own
+        pooled = _ranked(values, kind) if kind in OF_RANKS else own
     total = pooled.sum(axis=0)
     return (own * standardized(total - pooled, kind)).sum(axis=1), own @ standardized(total, kind)
 
@@ -54,4 +72,4 @@ def outliers(agreement: np.ndarray) -> np.ndarray:
 
 
 def _ranked(values: np.ndarray, kind: Correlation) -> np.ndarray:
-    return rankdata(values, axis=-1) if kind == "spearman" else values
+    return rankdata(values, axis=-1) if kind in OF_RANKS else values

@@ -4,8 +4,7 @@ import numpy as np
 
 from bids_mva.methods.distatis.compromise import compact, unit_rows, weights_from
 from bids_mva.methods.regions import Ellipse
-from bids_mva.methods.resampling import bootstrap_counts
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches, bootstrap_counts
 
 _CELLS_IN_A_BATCH = 200_000
 _POWER_STEPS = 60

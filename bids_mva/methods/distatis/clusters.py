@@ -13,8 +13,7 @@ import numpy as np
 
 from bids_mva.methods.distatis.agreement import outliers
 from bids_mva.methods.distatis.compromise import as_rows, cross_products, pair_matrices, unit_rows
-from bids_mva.methods.resampling import p_value
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches, p_value
 
 FEWEST_IN_A_CLUSTER = 3
 FEWEST_TO_SPLIT = 2 * FEWEST_IN_A_CLUSTER

@@ -20,6 +20,20 @@ from bids_mva.methods.patterns import Patterns
 _TOLERANCE = 1e-11
 # From this many runs on, the gaps of a condition hardly change the form of its errors.
 _MANY_RUNS = 4
+_FEWEST_FOR_A_JACKKNIFE = 3
+
+
+@dataclass(frozen=True)
+class RunParts:
+    """What the tests over runs need of a participant's ROI.
+
+    ``products`` (pairs of conditions, pairs of runs) add up to the distances, where no run has a
+    gap. ``jackknife`` (runs, pairs) holds each run's pseudo-values; two runs have only their mean.
+    """
+
+    n_runs: int
+    products: np.ndarray
+    jackknife: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -53,6 +67,20 @@ class RunProducts:
         used = holds[:, None] & holds & ~np.eye(len(holds), dtype=bool)[:, :, None]
         products = squared_distances(self.values + self.values.swapaxes(2, 3)) / 2
         return (products * used).transpose(2, 0, 1)
+
+    def mean_square(self) -> float:
+        """The mean square per voxel of the centred patterns, which no flip of a run changes."""
+        dof = self.present.sum() - len(self.present)
+        return float(np.einsum("rraa->", self.values) / max(dof, 1))
+
+    def parts(self) -> "RunParts":
+        n_runs, distances = len(self.present), np.nan_to_num(self.crossnobis())
+        earlier, later = np.triu_indices(n_runs, 1)
+        products = self.of_pairs()[:, earlier, later] / max(len(earlier), 1)
+        if n_runs < _FEWEST_FOR_A_JACKKNIFE:
+            return RunParts(n_runs, products, distances[None])
+        deviations = np.nan_to_num(self.by_run()) - distances
+        return RunParts(n_runs, products, distances + jackknife_spread(n_runs) * deviations)
 
     def chance_covariance(self) -> np.ndarray:
         """The covariance (K, K) of the conditions' mean patterns, if none were special.

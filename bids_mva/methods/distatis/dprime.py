@@ -8,7 +8,7 @@ from scipy import special
 
 from bids_mva.methods.patterns import Patterns
 from bids_mva.methods.split_half import split_runs
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches
 
 FEWEST_TRAINING_ROWS = 2
 _NULL_COMPONENT = 1e-9

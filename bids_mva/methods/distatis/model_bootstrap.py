@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from bids_mva.methods.distatis.agreement import Correlation
+from bids_mva.methods.distatis.agreement import OF_RANKS, Correlation
 from bids_mva.methods.distatis.compromise import ROUNDING, pair_matrices, unit_rows
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches
 
 _CELLS_IN_A_BATCH = 100_000
 _LEAST_VARIANCE = 1e-16
@@ -98,13 +98,15 @@ class _Compared:
 
     ``cosines`` (samples, matrices, matrices) compares them, and ``sizes`` (samples, N) are the
     participants' lengths in the pool of the ceiling. Pooled ranks must be ranked again, which takes
-    their ``ranks`` (samples, N, pairs) and the pairs' ``weights`` (samples, 1, pairs).
+    their ``ranks`` (samples, N, pairs) and the pairs' ``weights`` (samples, 1, pairs). For ρₐ,
+    ``untied`` (samples, 1, 1) is the squared length of ranks without ties, which replaces theirs.
     """
 
     cosines: np.ndarray
     sizes: np.ndarray
     ranks: np.ndarray | None = None
     weights: np.ndarray | None = None
+    untied: np.ndarray | None = None
 
     def fits(self, people: np.ndarray) -> np.ndarray:
         """As in rsatoolbox, all copies of a participant are left out together, and count once."""
@@ -130,6 +132,8 @@ class _Compared:
             (a * b) @ self.weights.swapaxes(1, 2)
             for a, b in ((own, others), (own, own), (others, others))
         )
+        if self.untied is not None:
+            squares = [self.untied, self.untied]
         ceilings = np.zeros((len(others), len(drawn)))
         ceilings[:, drawn] = _over_root(products, squares[0] * squares[1])[..., 0]
         return ceilings
@@ -141,7 +145,7 @@ def _compare(rows: np.ndarray, n: int, kind: Correlation, conditions: np.ndarray
     kept = np.flatnonzero(drawn[first] & drawn[second])
     weights = (conditions[:, first[kept]] * conditions[:, second[kept]])[:, None]
     rows = rows.take(kept, axis=1)[None]
-    if kind == "spearman":
+    if kind in OF_RANKS:
         rows = _centred_ranks(rows, weights)
     elif kind == "pearson":
         rows = rows - rows @ weights.swapaxes(1, 2) / weights.sum(axis=2, keepdims=True)
@@ -149,11 +153,16 @@ def _compare(rows: np.ndarray, n: int, kind: Correlation, conditions: np.ndarray
     if kind == "whitened-cosine":
         products = plain - _of_margins(rows[0], conditions[:, drawn])
     squares = np.einsum("bii->bi", products)
+    untied = None
+    if kind == "rho-a":
+        n_cells = weights.sum(axis=2, keepdims=True)
+        untied = (n_cells**3 - n_cells) / 3  # of twice the ranks
+        squares = np.broadcast_to(untied[:, 0], squares.shape)
     scales = _over_root(np.ones(1), squares)
     cosines = products * scales[:, :, None] * scales[:, None]
     sizes = _over_root(np.sqrt(np.abs(squares)), np.einsum("bii->bi", plain))[:, :n]
-    if kind == "spearman":
-        return _Compared(cosines, sizes, rows[:, :n], weights)
+    if kind in OF_RANKS:
+        return _Compared(cosines, sizes, rows[:, :n], weights, untied)
     return _Compared(cosines, sizes)
 
 

@@ -6,7 +6,7 @@ Models and participants come as rows whose scalar products compare them; see ``a
 import numpy as np
 from scipy.optimize import nnls
 
-from bids_mva.methods.distatis.agreement import Correlation, standardized
+from bids_mva.methods.distatis.agreement import OF_RANKS, Correlation, standardized
 from bids_mva.methods.distatis.compromise import ROUNDING, unit_rows
 
 _DECIMALS = 12
@@ -22,7 +22,7 @@ def fit_weights(models: np.ndarray, targets: np.ndarray) -> np.ndarray:
 def left_out_fits(models: np.ndarray, rows: np.ndarray, kind: Correlation) -> np.ndarray:
     """Each row's correlation with the weighted sum of ``models`` that fits the other rows best."""
     sums = unit_rows(fit_weights(models, rows.sum(axis=0) - rows) @ models)
-    if kind == "spearman":  # rounding must not break the ties of a categorical model
+    if kind in OF_RANKS:  # rounding must not break the ties of a categorical model
         sums = standardized(sums.round(_DECIMALS), kind)
     return np.asarray((sums * rows).sum(axis=1))
 
@@ -37,13 +37,6 @@ def residual_products(models: np.ndarray, rows: np.ndarray) -> np.ndarray:
     along = rows @ np.linalg.qr(used.T)[0]
     whole = rows @ rows.T
     return without_rounding(whole - along @ along.T, np.abs(whole).max())
-
-
-def holm(p: np.ndarray) -> np.ndarray:
-    """Holm's step-down correction, for tests that have no joint draws."""
-    order = np.argsort(p)
-    corrected = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
-    return np.minimum(corrected, 1)[np.argsort(order)]
 
 
 def without_rounding(differences: np.ndarray, scale: float = 1.0) -> np.ndarray:

@@ -9,9 +9,9 @@ from numba import njit
 
 from bids_mva.methods.distatis.compromise import as_matrices, as_rows, pair_values, unit_rows
 from bids_mva.methods.distatis.recolouring import Recolouring
-from bids_mva.methods.familywise import Family, Tally
-from bids_mva.methods.resampling import generator, label_permutations
-from bids_mva.methods.workers import Workers, batches
+from bids_mva.methods.workers import Workers
+from bids_mva.stats.corrections import Family, Tally
+from bids_mva.stats.resampling import batches, generator, label_permutations
 
 _CELLS_IN_A_TASK = 20_000_000
 _CELLS_IN_A_BATCH = 200_000

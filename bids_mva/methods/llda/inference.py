@@ -10,7 +10,7 @@ from scipy import special
 
 from bids_mva.methods.llda.scatter import Scatter, solve_scatter
 from bids_mva.methods.llda.solvers import two_class_directions
-from bids_mva.methods.resampling import label_permutations, sign_flips
+from bids_mva.stats.resampling import label_permutations, sign_flips
 
 _SMALLEST_P = float(np.finfo(np.float64).tiny)
 

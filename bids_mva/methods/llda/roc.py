@@ -7,7 +7,7 @@ import numpy as np
 from bids_mva.methods.llda.inference import RoiNull, by_participant
 from bids_mva.methods.llda.scatter import Scatter
 from bids_mva.methods.llda.solvers import two_class_directions
-from bids_mva.methods.resampling import bootstrap_counts
+from bids_mva.stats.resampling import bootstrap_counts
 
 FALSE_POSITIVE_RATES = np.linspace(0, 1, 101)
 

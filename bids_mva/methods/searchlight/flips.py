@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bids_mva.methods.compiled import compiled
-from bids_mva.methods.resampling import least_tie
 from bids_mva.methods.searchlight.neighbours import Neighbours
 from bids_mva.methods.searchlight.tfce import enhance, enhanced
-from bids_mva.methods.workers import Workers, batches
+from bids_mva.methods.workers import Workers
+from bids_mva.stats.resampling import batches, least_tie
 
 # Where everybody has the same value, as at an accuracy of 100%, t would be infinite.
 LARGEST_T = 100.0
@@ -19,8 +19,8 @@ _NUMBERS_PER_BATCH = 400_000
 
 @dataclass(frozen=True)
 class FlippedMap:
-    """``observed`` (2, sites) holds ``t``, lowered for any negative skew, and the enhancement of
-    that. ``largest`` (2, 1 + draws) holds the largest of each in every draw."""
+    """``observed`` (2, sites) holds the t that is tested, lowered for any negative skew, and its
+    enhancement. ``largest`` (2, 1 + draws) holds the largest of each in every draw."""
 
     t: np.ndarray
     observed: np.ndarray
@@ -42,7 +42,9 @@ def flip_maps(
 ) -> list[FlippedMap]:
     """Each of ``maps`` is (participants, sites), and its ``signs`` (1 + draws, participants).
 
-    ``skews`` are the maps' ``mean_skew``, where that is to be allowed for.
+    ``skews`` are the maps' ``mean_skew``, where that is to be allowed for. NaN is a missing
+    value. In the flips it counts as 0, which keeps all sites on one scale, so that those of few
+    participants cannot set the threshold for the others.
     """
     parts = batches(len(signs[0]), _DRAWS_PER_TASK)
     tasks = [(number, own[part]) for number, own in enumerate(signs) for part in parts]
@@ -54,15 +56,29 @@ def flip_maps(
         lowered = _lowered(t, len(values), skew) if skew < 0 else t
         observed = np.array([lowered, enhanced(lowered, touching)])
         largest[:, 0] = observed.max(axis=1)  # whatever the order in which its sums were rounded
-        flipped.append(FlippedMap(t, observed, largest))
+        flipped.append(FlippedMap(_present_t(values), observed, largest))
     return flipped
 
 
 def mean_skew(values: np.ndarray) -> float:
     """The participants' adjusted sample skewness, averaged over the sites of ``values``."""
-    n, deviations = len(values), _scaled(values - values.mean(axis=0, dtype=float))
+    n, deviations = len(values), _scaled(values - present_mean(values))
     cubes = np.einsum("nv,nv,nv->", deviations, deviations, deviations) / values.shape[1]
     return float(cubes * n**2 * np.sqrt(n * (n - 1)) / (n - 2)) if n > 2 else 0.0
+
+
+def present_mean(values: np.ndarray) -> np.ndarray:
+    """Each site's mean over the participants who have it, or 0 if nobody does."""
+    return np.nansum(values, axis=0, dtype=float) / np.maximum(np.isfinite(values).sum(axis=0), 1)
+
+
+def _present_t(values: np.ndarray) -> np.ndarray:
+    """Each site's Student's t over the participants who have it, or 0 if fewer than two do."""
+    counts, t = np.isfinite(values).sum(axis=0), np.zeros(values.shape[1])
+    sums = _scaled(values).sum(axis=0)
+    for count in np.unique(counts[counts > 1]).tolist():
+        t[counts == count] = _t(sums[counts == count] * np.sqrt(len(values) / count), count)
+    return t
 
 
 def _lowered(t: np.ndarray, n: int, skew: float) -> np.ndarray:
@@ -88,7 +104,7 @@ def _largest(
 
 def _scaled(values: np.ndarray) -> np.ndarray:
     """No flip changes a site's sum of squares, so t follows from the sum of these alone."""
-    values = np.array(values, float)
+    values = np.nan_to_num(np.array(values, float), copy=False)
     lengths = np.sqrt(len(values) * np.einsum("nv,nv->v", values, values))
     values /= np.where(lengths > 0, lengths, 1)
     return values

@@ -6,6 +6,7 @@ features' distances. So each feature's products are computed once, and then only
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 from scipy.linalg import helmert
@@ -13,7 +14,7 @@ from scipy.linalg import helmert
 from bids_mva.methods.compiled import compiled
 from bids_mva.methods.effect_strength import feature_strengths
 from bids_mva.methods.searchlight.neighbours import Neighbours
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches
 
 _NUMBERS_PER_TILE = 100_000
 _PAIRS_PER_TILE = 32
@@ -101,28 +102,42 @@ def within_half_noise(runs: SiteRuns, halves: np.ndarray) -> np.ndarray:
 
 
 def model_fits(
-    runs: SiteRuns, halves: np.ndarray, models: np.ndarray, near: Neighbours
+    runs: SiteRuns, halves: np.ndarray | None, models: np.ndarray, near: Neighbours
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the distances with each standardised model, and Pearson's correlation.
 
-    ``models`` is (models, pairs), ``halves`` is from ``half_weights``, and both results are
-    (models, sites). The distances are cross-validated between the two halves, which makes them
-    symmetric about 0 on noise. Over all pairs of runs they are skewed, and a model's negative
-    weights can turn that skew into false positives.
+    ``models`` is (models, pairs), and both results are (models, sites). With ``halves`` from
+    ``half_weights``, the distances are cross-validated between the odd and the even runs, which
+    makes them symmetric about 0 on noise. Without, they are cross-validated between all pairs of
+    runs, which must be complete. That is more precise, but skewed: where some conditions are
+    noisier than others, a model's negative weights can turn the skew into false positives.
     """
-    odd, even = np.concatenate([_half_patterns(tile, halves) for tile in runs.centred()], axis=2)
-    first, second = np.triu_indices(len(odd), 1)
+    parts = runs.values
+    if halves is not None:
+        parts = np.concatenate([_half_patterns(tile, halves) for tile in runs.centred()], axis=2)
+    n_parts, n_conditions, n_sites = parts.shape
+    first, second = np.triu_indices(n_conditions, 1)
     scores = (models - models.mean(axis=1, keepdims=True)) / models.std(axis=1, keepdims=True)
-    covariances, (mean, square) = np.zeros((len(models), odd.shape[1])), np.zeros((2, odd.shape[1]))
+    covariances, (mean, square) = np.zeros((len(models), n_sites)), np.zeros((2, n_sites))
     for tile in batches(len(first), _PAIRS_PER_TILE):
-        a, b = first[tile], second[tile]
-        distances = near.means(((odd[a] - odd[b]) * (even[a] - even[b])).T)
+        products = _cross_products(parts, first[tile], second[tile])
+        distances = near.means(products.T) / comb(n_parts, 2)
         covariances += scores[:, tile] @ distances.T / len(first)
         mean += distances.sum(axis=1) / len(first)
         square += np.einsum("vp,vp->v", distances, distances) / len(first)
     variance = square - mean**2
     varies = variance > _NEGLIGIBLE * square
     return covariances * varies, covariances / np.sqrt(np.where(varies, variance, np.inf))
+
+
+def _cross_products(parts: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The products of each pair's differences, summed over every two ``parts``: (pairs, sites)."""
+    earlier, products = np.zeros((2, len(first), parts.shape[2]))
+    for patterns in parts:
+        difference = np.subtract(patterns[first], patterns[second], dtype=float)
+        products += earlier * difference
+        earlier += difference
+    return products
 
 
 def _half_patterns(centred: np.ndarray, halves: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bids_mva.methods.compiled import compiled
-from bids_mva.methods.workers import batches
+from bids_mva.stats.resampling import batches
 
 # A header's voxel sizes are rounded, which must not decide whether a voxel at the rim counts.
 _RIM_MM = 1e-4

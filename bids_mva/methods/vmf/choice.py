@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bids_mva.methods.resampling import ALPHA, generator
 from bids_mva.methods.vmf.consistency import Systems, correlate
 from bids_mva.methods.vmf.mixture import Search, fit_mixture
+from bids_mva.stats.resampling import ALPHA, generator
 
 _MOST_FOLDS = 10
 _NEGLIGIBLE_SHARE = 0.02

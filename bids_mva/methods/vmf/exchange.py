@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from bids_mva.methods.exchangeability import is_shared, unevenness
-from bids_mva.methods.resampling import generator
 from bids_mva.methods.vmf.relabel import StackedBlocks
+from bids_mva.stats.resampling import generator
 
 _REFERENCE_SHUFFLES = 10
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bids_mva.methods.resampling import generator
 from bids_mva.methods.vmf.consistency import Systems, find_systems
 from bids_mva.methods.vmf.mixture import MixtureFit, Search
 from bids_mva.methods.vmf.relabel import Profiles, StackedBlocks, VoxelSelection
+from bids_mva.stats.resampling import generator
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from bids_mva.methods.resampling import ALPHA, share_at_least
+from bids_mva.stats.resampling import ALPHA, share_at_least
 
 TAIL = 0.01
 # Scores come from float32 profiles, so they are no closer to ±1 than this.

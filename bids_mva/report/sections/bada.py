@@ -1,12 +1,12 @@
 """BADA over participants and ROIs: what it found, and how."""
 
 from bids_mva.derivatives.schemas.barycentric import accuracy_caveat
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Section
 from bids_mva.report.sections import bada_design, barycentric
 from bids_mva.report.sections.barycentric_figures import blocks
 from bids_mva.report.sections.context import Context
 from bids_mva.report.wording import counted, joined, p_text, percent, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 REFERENCE = (
     "Abdi H, Williams LJ, Connolly AC, Gobbini MI, Dunlop JP, Haxby JV (2012). Multiple subject "

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from bids_mva.derivatives.names import file_labels
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Block, Plot
 from bids_mva.report.figures import factor_maps as maps
 from bids_mva.report.figures.factor_maps import View
 from bids_mva.report.figures.rows import MOST_ROWS, Marks, RowPanel, row_chart
 from bids_mva.report.palette import ACCENT, GREY, condition_colours
-from bids_mva.report.sections.context import P_HEADERS, Context
-from bids_mva.report.wording import joined, listing, only, sentences
+from bids_mva.report.sections.context import COMPARISON_HEADERS, P_HEADERS, Context
+from bids_mva.report.wording import joined, listing, only, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_MAPS = 7
 _PLANE = (1, 2)
@@ -28,32 +28,36 @@ def findings(context: Context) -> Iterator[str]:
             f"Effects at a family-wise p ≤ {ALPHA}, by {context.summary['EffectTest']}: "
             f"{places or 'none'}. This speaks for {context.summary['EffectPopulation']}."
         )
-    if context.has("groups"):
-        table = context.table("groups")
+    claims = {
+        "whose patterns differ in strength": context.table("comparisons", measure="inertia"),
+        "whose geometries differ in shape": context.table("comparisons", measure="geometry"),
+        "whose partial scores differ, in either way,": context.table("groups"),
+    }
+    for claim, table in claims.items():
         pairs = table[table["p_fwe"] <= ALPHA].groupby(["group_a", "group_b"], sort=False)["roi"]
         places = "; ".join(f"{joined(names)} in {joined(rois, 6)}" for names, rois in pairs)
-        yield (
-            f"Groups whose partial scores differ at a family-wise p ≤ {ALPHA}: {places or 'none'}. "
-            "This speaks for new participants from these groups."
-        )
+        if len(table):
+            yield f"Groups {claim} at a family-wise p ≤ {ALPHA}: {places or 'none'}."
+    if context.has("groups"):
+        yield "This speaks for new participants from these groups."
 
 
 def methods(context: Context) -> str:
     effects = context.table("effects")["effect"].unique()
     return sentences(
-        (
+        when(
+            context.has("effects", "p"),
             f"The strength of each effect ({joined(effects)}) was the mean product between its "
-            "contrasts' patterns in different runs, per voxel. It was tested by "
-            f"{context.summary['EffectTest']}, and corrected over ROIs and effects by the largest "
-            "statistic, stepping down."
-        )
-        * context.has("effects", "p"),
-        (
+            "contrasts' patterns in different runs, per voxel.",
+        ),
+        context.stated("effects"),
+        when(
+            context.has("groups"),
             "Groups were compared in each ROI on the products between the conditions' patterns in "
-            "different runs, which determine the held-out partial scores, by permuting "
-            "participants with a Welch-type statistic, corrected over ROIs and pairs of groups."
-        )
-        * context.has("groups"),
+            "different runs. These determine the held-out partial scores, and their trace is the "
+            "inertia.",
+        ),
+        context.stated("inertia", "geometry", "groups"),
     )
 
 
@@ -73,6 +77,14 @@ def blocks(context: Context) -> Iterator[Block]:
         labels = file_labels(effects)
         for effect in effects[:_MOST_MAPS]:
             yield _map(context, effect, labels[effect], only(_MOST_MAPS, len(effects), "effects"))
+    if context.has("comparisons"):
+        yield listing(
+            "Strength and shape of the groups",
+            "For the inertia, the estimate is the first group's mean less the second's. For the "
+            "geometry it is the RV of their mean matrices, which only describes.",
+            context.table("comparisons").sort_values(["p_fwe", "p"], kind="stable"),
+            COMPARISON_HEADERS,
+        )
     if context.has("groups"):
         headers = {"roi": "ROI", "group_a": "First", "group_b": "Second"}
         headers |= {"inertia_a": "Inertia of the first", "inertia_b": "Inertia of the second"}

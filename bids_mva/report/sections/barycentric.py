@@ -1,6 +1,5 @@
 """The sentences that BADA and MUBADA share."""
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.sections.context import Context
 from bids_mva.report.wording import (
     UNCALIBRATED,
@@ -11,6 +10,7 @@ from bids_mva.report.wording import (
     percent,
     sentences,
 )
+from bids_mva.stats.resampling import ALPHA
 
 _ROW_SCALINGS = {"sum": "rows were scaled to sum 1", "unit": "rows were scaled to length 1"}
 _TABLE_NORMS = {
@@ -25,6 +25,7 @@ EVIDENCE = {
     "Does any pair of groups": "Pairs of groups",
     "Do the (conditions|groups) differ along": "scree",
     "Do the patterns show": "effects",
+    "Do the groups '.*' differ in the (strength|shape)": "Strength and shape of the groups",
     "Do the groups '": "Groups of participants",
 }
 _VARIANTS = {

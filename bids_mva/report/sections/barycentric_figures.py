@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bids_mva.derivatives.schemas.barycentric import accuracy_caveat
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report import brains
 from bids_mva.report.brains import Caption
 from bids_mva.report.content import Block, Plot
@@ -24,6 +23,7 @@ from bids_mva.report.sections.context import (
     dimension_names,
 )
 from bids_mva.report.wording import joined, listing, only, percent, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _PLANE = (1, 2)
 _MOST_PLANES = 2

@@ -6,17 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from bids_mva.derivatives.contents import Contents
+from bids_mva.derivatives.earlier_tests import earlier_sentence
 from bids_mva.derivatives.maps import AnyMap, Unplaced
 from bids_mva.derivatives.participant import Participant
 from bids_mva.derivatives.results import GroupResult
 from bids_mva.report import brains
 from bids_mva.report.brains import Anatomy, Overlay
+from bids_mva.report.citations import cited_in
 from bids_mva.report.content import Block, Section
 from bids_mva.report.palette import Colours
+from bids_mva.report.wording import sentences
 
 MOST_BRAINS = 8
 MOST_TILES = 24
 P_HEADERS = {"p": "p", "p_fwe": "p (family-wise)"}
+INTERVAL_HEADERS = {"ci_low": "95% CI, from", "ci_high": "95% CI, to"}
+COMPARISON_HEADERS = {
+    "roi": "ROI",
+    "measure": "Measure",
+    "group_a": "First",
+    "group_b": "Second",
+    "estimate": "Estimate",
+    **INTERVAL_HEADERS,
+    **P_HEADERS,
+}
 
 
 class Context(Contents):
@@ -38,6 +51,13 @@ class Context(Contents):
         from_bold = self.summary["Input"] == "bold"
         level = "residual standard deviation" if from_bold else "root mean square"
         return f"Each run's mean pattern was removed, and each voxel was divided by its {level}."
+
+    def stated(self, *tests: str) -> str:
+        """The methods text of those of ``tests`` that were run, in the tests' own words."""
+        recorded = self.summary["Tests"]
+        if recorded is None:
+            return sentences(*(earlier_sentence(self, test) for test in tests))
+        return sentences(*(recorded[test]["Methods"] for test in tests if test in recorded))
 
     def of_kind(self, kind: str) -> "Context":
         """With the participants' images of one kind, and its maps."""
@@ -77,7 +97,7 @@ class Context(Contents):
         entities = {**self.result.entities, "desc": self.result.method}
         if sessions := self.summary["Settings"].get("session_label"):
             methods += f" Only these sessions entered this analysis: {', '.join(sessions)}."
-        parts = (list(blocks), list(findings), methods, references)
+        parts = (list(blocks), list(findings), methods, [*references, *cited_in(methods)])
         return Section(title, entities, *parts, main_figure, evidence or {}, of_roi, terms)
 
     def _averaged(self, lent: Anatomy) -> Anatomy:

@@ -7,11 +7,11 @@ from functools import partial
 import pandas as pd
 
 from bids_mva.derivatives.schemas.decoding import accuracy_caveats, decoded_name
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Section
 from bids_mva.report.sections.context import Context
 from bids_mva.report.sections.decoding_figures import blocks, of_roi
 from bids_mva.report.wording import counted, joined, p_text, percent, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 REFERENCES = (
     "Allefeld C, Görgen K, Haynes JD (2016). Valid population inference for information-based "
@@ -92,6 +92,7 @@ def _cross_findings(context: Context) -> Iterator[str]:
     if not context.has("cross"):
         return
     cross, across = context.table("cross"), context.summary["Across"]
+    population = context.population("cross", "new participants")
     found = cross[cross["p_fwe"] <= ALPHA].sort_values("accuracy", ascending=False, kind="stable")
     parts = [
         f"in {row.roi} from {row.train} to {row.test} ({percent(row.accuracy)}, "
@@ -102,7 +103,7 @@ def _cross_findings(context: Context) -> Iterator[str]:
         f"The code carries over across {across} {joined(parts, _MOST_NAMED)}."
         if parts
         else f"It is not shown that the code carries over across {across}.",
-        when(context.has("cross", "p"), "This test speaks for new participants."),
+        when(context.has("cross", "p"), f"This test speaks for {population}."),
         *context.summary["CrossCaveats"],
     )
 
@@ -138,10 +139,5 @@ def _methods(context: Context) -> str:
             "and tested on each other level, always in other runs, with each level centred on its "
             "own mean pattern in each run.",
         ),
-        when(
-            context.has("cross", "p"),
-            "That accuracy was tested by sign flips over participants, both against chance and "
-            "against the accuracy on the test patterns mirrored about their mean. The larger p is "
-            "given, corrected over ROIs and directions by the largest sum (step-down).",
-        ),
+        context.stated("cross"),
     )

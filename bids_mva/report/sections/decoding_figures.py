@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report import brains
 from bids_mva.report.brains import Caption
 from bids_mva.report.content import Block, Plot
@@ -17,6 +16,7 @@ from bids_mva.report.figures.rows import Marks, RowPanel, row_chart
 from bids_mva.report.palette import ACCENT
 from bids_mva.report.sections.context import MOST_BRAINS, P_HEADERS, Context
 from bids_mva.report.wording import listing, only, sentences
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_CONFUSIONS = 6
 _MOST_PREVALENCES = 50

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Block, Section
 from bids_mva.report.sections import distatis_clusters, distatis_models
 from bids_mva.report.sections.context import P_HEADERS, Context
@@ -21,20 +20,17 @@ from bids_mva.report.wording import (
     sentences,
     when,
 )
+from bids_mva.stats.resampling import ALPHA
 
 REFERENCE = (
     "Abdi H, Dunlop JP, Williams LJ (2009). How to compute reliability estimates and display "
     "confidence and tolerance intervals for pattern classifiers using the bootstrap and 3-way "
     "multidimensional scaling (DISTATIS). NeuroImage, 45, 89-95."
 )
-_STEP_DOWN = (
-    "Westfall PH, Young SS (1993). Resampling-based multiple testing: examples and methods for "
-    "p-value adjustment. New York: Wiley."
-)
 _MOST_NAMED = 4
 _SHARED_BIAS = "these distances have a bias that follows the design, and agree on noise alone"
 _DISTANCES = {
-    "crossnobis": "cross-validated Mahalanobis (crossnobis) distances",
+    "crossnobis": "cross-validated squared (crossnobis) distances",
     "dprime": "the d′ of a cross-validated linear classifier",
     "correlation": "correlation distances",
     "euclidean": "squared Euclidean distances",
@@ -61,9 +57,10 @@ _EVIDENCE = {
     "Do the participants fall into": "rvmap",
 }
 _COMPARISONS = {
-    "roipairs": ("pairs of ROIs", "that differ in geometry", "swapping ROIs within participants"),
-    "groups": ("comparisons of groups", "that show a difference", "permuting the groups"),
+    "roipairs": "Pairs of ROIs whose geometries differ in more than scale",
+    "groups": "Comparisons of groups whose geometries differ in more than scale",
 }
+_CORRELATIONS = {"rho-a": "Rank correlations that allow for ties (ρₐ; Schütt et al., 2023)"}
 
 
 def section(context: Context) -> Section:
@@ -85,11 +82,7 @@ def section(context: Context) -> Section:
             *distatis_clusters.tables(context),
         ],
         _methods(context),
-        [
-            REFERENCE,
-            *[_STEP_DOWN] * bool(context.summary["SignFlips"]),
-            *distatis_models.references(context),
-        ],
+        [REFERENCE, *distatis_models.references(context)],
         main_figure="compromise",
         evidence=_EVIDENCE,
         terms="A geometry is the set of distances between the conditions. RV is 1 where two agree.",
@@ -142,7 +135,7 @@ def _pairs(context: Context) -> str:
             f"with a distance above zero, at p ≤ {ALPHA} corrected over {_family(context)} "
             f"({summary['PairTest']}; {counted(summary['SignFlips'], 'draw')})"
         )
-        population = f"This speaks for {summary['Population']}."
+        population = f"This speaks for {context.population('pairs', summary['Population'])}."
     elif len(pairs := pairs.dropna(subset="separated")):
         found = pairs["separated"].eq(True)
         claim = f"whose confidence ellipses do not overlap, by {UNCALIBRATED}"
@@ -163,9 +156,9 @@ def _family(context: Context) -> str:
 
 def _comparisons(context: Context) -> str:
     found = [
-        f"{what[0].upper()}{what[1:]} {claim}, at a family-wise p ≤ {ALPHA} "
-        f"({test}): {(table['p_fwe'] <= ALPHA).sum():,} of {len(table):,}."
-        for name, (what, claim, test) in _COMPARISONS.items()
+        f"{claim}, at a family-wise p ≤ {ALPHA}: {(table['p_fwe'] <= ALPHA).sum():,} of "
+        f"{len(table):,}."
+        for name, claim in _COMPARISONS.items()
         if len(table := context.table(name).dropna(subset="p_fwe"))
     ]
     over_people = found and context.summary["Unit"] != "runs"
@@ -225,9 +218,10 @@ def _correlations(context: Context) -> str:
         of_cosines = when(uses, f"Whitened cosines (RV coefficients) were used for {uses}.")
         kind = "pearson"
     uses = joined(name for name, is_found in found.items() if is_found)
+    named = _CORRELATIONS.get(kind, f"{kind.title()} correlations")
     in_halves = set(each["split_half_distance"].dropna()) - {context.summary["Distance"]}
     return sentences(
-        when(uses, f"{kind.title()} correlations were used for {uses}."),
+        when(uses, f"{named} were used for {uses}."),
         of_cosines,
         *(
             f"Where a half had too few runs, the halves were compared by {_DISTANCES[name]}."
@@ -249,6 +243,11 @@ def _methods(context: Context) -> str:
         f"In each ROI ({joined(summary['ROIs'])}), {len(summary['Conditions'])} conditions were "
         f"compared by {_DISTANCES[summary['Distance']]}, in {counted(people, 'participant')}.",
         when(scaled, context.noise_scaling),
+        when(
+            "residuals" in (summary["NoiseCovariance"] or ()),
+            "Where there were residuals, their shrunk covariance whitened the patterns, which "
+            "makes these Mahalanobis distances.",
+        ),
         f"The classifier used up to {summary['ClassifierVoxels']} voxels and "
         f"{summary['ClassifierComponents']} principal components, chosen on the training half of "
         "the runs."
@@ -270,9 +269,7 @@ def _methods(context: Context) -> str:
         f"Mean RV was tested by {relabelling} "
         f"({counted(summary['Permutations'], 'permutation')}){corrected}."
         * bool(summary["Permutations"]),
-        f"Each distance was tested against zero by {summary['PairTest']} "
-        f"({counted(summary['SignFlips'], 'draw')}), corrected over {_family(context)} by "
-        "the step-down procedure of Westfall and Young (1993)." * bool(summary["SignFlips"]),
+        context.stated("pairs"),
         f"Half the scans of each block were drawn {counted(half_samples, 'time')}."
         * bool(half_samples),
         f"The matrices were bootstrapped {summary['Bootstraps']:,} times."
@@ -284,11 +281,7 @@ def _methods(context: Context) -> str:
             f"That level allowed for all pairs of conditions, by {correction}'s correction.",
         ),
         _correlations(context),
-        *(
-            f"The {what} were tested by {test}, with family-wise correction."
-            for name, (what, _, test) in _COMPARISONS.items()
-            if context.has(name, "p_fwe")
-        ),
+        context.stated("roipairs", "groups"),
         distatis_models.methods(context),
         distatis_clusters.methods(context),
     )

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bids_mva.derivatives.names import file_labels
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Block, Heading, Plot
 from bids_mva.report.figures import factor_maps as maps
 from bids_mva.report.figures.factor_maps import View
 from bids_mva.report.palette import GREY, condition_colours
 from bids_mva.report.sections.context import P_HEADERS, Context
 from bids_mva.report.wording import counted, fixed, joined, listing, only, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_NAMED = 24
 

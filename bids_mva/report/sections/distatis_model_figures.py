@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bids_mva.derivatives.schemas.distatis_models import fit_name
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Plot
 from bids_mva.report.figures.model_fits import FitPanel, model_fit_chart
 from bids_mva.report.figures.rows import Marks, RowPanel, row_chart
 from bids_mva.report.palette import DISTINCT, INK
 from bids_mva.report.sections.context import Context
 from bids_mva.report.wording import only, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_PANELS = 6
 _MOST_MODELS = 20
@@ -32,6 +32,12 @@ def plots(context: Context) -> Iterator[Plot]:
     yield _in_full(
         context, rois, [m for m in table["model"].unique() if m in models[:_MOST_MODELS]]
     )
+
+
+def fit_label(context: Context, compared: bool = False) -> str:
+    """Where models have ties, the fits that are ``compared`` are ρₐ and not Spearman's."""
+    name = "ρₐ" if compared and context.has("models", "rho_a") else fit_name(context)
+    return name if name == "ρₐ" else name.capitalize()
 
 
 def _best_first(table: pd.DataFrame, column: str) -> list[str]:
@@ -60,7 +66,7 @@ def _overview(context: Context, rois: list[str], models: list[str]) -> Plot:
             only(len(shown), len(rois), "ROIs", "best"),
             only(len(drawn), len(models), "models", "best"),
         ),
-        partial(row_chart, shown, [RowPanel(fit_name(context).capitalize(), marks)]),
+        partial(row_chart, shown, [RowPanel(fit_label(context), marks)]),
     )
 
 
@@ -98,7 +104,7 @@ def _in_full(context: Context, rois: list[str], models: list[str]) -> Plot:
             only(len(panels), len(rois), "ROIs", "best"),
             only(len(models), context.table("models")["model"].nunique(), "models", "best"),
         ),
-        partial(model_fit_chart, names, panels, fit_name(context).capitalize()),
+        partial(model_fit_chart, names, panels, fit_label(context, compared=True)),
     )
 
 
@@ -108,7 +114,8 @@ def _panel(context: Context, roi: str, models: list[str]) -> FitPanel:
         return rows[rows["p_fwe"] <= ALPHA]
 
     each = context.table("modelfits", roi=roi)
-    fits = [each.loc[each["model"] == model, "correlation"] for model in models]
+    column = "rho_a" if context.has("models", "rho_a") else "correlation"
+    fits = [each.loc[each["model"] == model, column] for model in models]
     is_shown = [model in set(significant("models")["model"]) for model in models]
     falls_short = [model in set(significant("modelceilings")["model"]) for model in models]
     if context.has("modelsums"):

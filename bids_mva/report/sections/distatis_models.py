@@ -1,26 +1,21 @@
 """Models of the distances: their part of the section of DISTATIS."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
-from bids_mva.derivatives.schemas.distatis_models import fit_name
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Block
 from bids_mva.report.figures import factor_maps
 from bids_mva.report.sections.context import P_HEADERS, Context
-from bids_mva.report.sections.distatis_model_figures import plots
+from bids_mva.report.sections.distatis_model_figures import fit_label, plots
 from bids_mva.report.wording import counted, joined, listing, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _WHITENING = (
     "Diedrichsen J, Berlot E, Mur M, Schütt HH, Shahbazi M, Kriegeskorte N (2021). Comparing "
     "representational geometries using whitened unbiased-distance-matrix similarity. Neurons, "
     "Behavior, Data analysis, and Theory, 5(3)."
-)
-_BOOTSTRAP = (
-    "Schütt HH, Kipnis AD, Diedrichsen J, Kriegeskorte N (2023). Statistical inference on "
-    "representational geometries. eLife, 12, e82566."
 )
 _MOST_NAMED = 4
 _CLAIMS = {
@@ -37,24 +32,32 @@ _SOURCES = {
 
 
 def findings(context: Context) -> list[str]:
-    if not (counts := _counts(context, "p_fwe")):
+    if not context.has("models", "p_fwe") and not context.has("modelpairs", "p_fwe"):
         return []
-    by_run, for_new = context.summary["Unit"] == "runs", _counts(context, "p_fwe_conditions")
-    scope = "these conditions, in " + ("this participant" if by_run else "new participants")
-    found = [sentences(f"Models were tested at a family-wise p ≤ {ALPHA}, for {scope}.", counts)]
+    by_run = context.summary["Unit"] == "runs"
+    usual = "new runs of this participant" if by_run else "new participants"
+    tables_of: dict[str, list[str]] = {}
+    for name in _CLAIMS:
+        tables_of.setdefault(context.population(name, usual), []).append(name)
+    found = [
+        f"Models were tested at a family-wise p ≤ {ALPHA}, for these conditions in {whom}. {counts}"
+        for whom, names in tables_of.items()
+        if (counts := _counts(context, "p_fwe", names))
+    ]
+    for_new = _counts(context, "p_fwe_conditions", _CLAIMS)
     if for_new:
         found.append(f"They were also tested for new participants and new conditions. {for_new}")
     return found
 
 
-def _counts(context: Context, column: str) -> str:
+def _counts(context: Context, column: str, names: Iterable[str]) -> str:
     parts = []
-    for name, claim in _CLAIMS.items():
+    for name in names:
         table = context.table(name)
         if column in table and len(table := table.dropna(subset=column)):
             hits = table[table[column] <= ALPHA].sort_values(column, kind="stable")
             named = f" ({_winners(hits)})" if name == "modelpairs" and len(hits) else ""
-            parts.append(f"{claim}: {len(hits):,} of {len(table):,}{named}.")
+            parts.append(f"{_CLAIMS[name]}: {len(hits):,} of {len(table):,}{named}.")
     return sentences(*parts)
 
 
@@ -78,12 +81,19 @@ def places(context: Context, roi: str) -> dict[str, np.ndarray]:
 
 
 def tables(context: Context) -> Iterator[Block]:
-    fit = {"correlation": fit_name(context).capitalize(), "ceiling_lower": "Ceiling, lower"}
+    fit = {"correlation": fit_label(context), "ceiling_lower": "Ceiling, lower"}
+    compared = {**fit, "correlation": fit_label(context, compared=True)}
     shown = {
         "models": (
             "Models",
             sentences("The mean fit, beside the noise ceiling.", _definitions(context)),
-            {"model": "Model", **fit, "ceiling_upper": "Ceiling, upper", "weight": "Weight in sum"},
+            {
+                "model": "Model",
+                **fit,
+                "ceiling_upper": "Ceiling, upper",
+                "rho_a": "ρₐ",
+                "weight": "Weight in sum",
+            },
         ),
         "modelpairs": (
             "Pairs of models",
@@ -94,12 +104,12 @@ def tables(context: Context) -> Iterator[Block]:
             "Models and the noise ceiling",
             "A small p means that the model leaves something unexplained. A large one does not "
             "show that it is true.",
-            {"model": "Model", **fit, "shortfall": "Shortfall"},
+            {"model": "Model", **compared, "shortfall": "Shortfall"},
         ),
         "modelsums": (
             "The weighted sum of the models",
             "Its fit to a participant who was left out, and whether that is below the ceiling.",
-            {**fit, "shortfall": "Shortfall"},
+            {**compared, "shortfall": "Shortfall"},
         ),
     }
     of_new = {
@@ -125,35 +135,25 @@ def methods(context: Context) -> str:
             "Fits were whitened cosines (Diedrichsen et al., 2021). As these are positive wherever "
             "conditions differ, whether a model fits was tested as for Pearson correlations.",
         ),
+        context.stated("models"),
         when(
-            context.has("models", "p_fwe"),
-            f"The fits of a model to an ROI were tested by {_test(context)}, with family-wise "
-            "correction.",
+            context.has("models", "rho_a"),
+            "Spearman's correlation favours a model that has ties, so models were compared with "
+            "each other and with the noise ceiling by ρₐ (Schütt et al., 2023).",
         ),
         when(
             context.has("modelsums"),
             "A sum of the models with non-negative weights was fitted to all participants but one, "
             "and scored on that one, in turn.",
         ),
-        *(
-            f"{what} by {test}, corrected over {family} by the step-down maximum statistic."
-            for what, test, family in (
-                ("Two models were compared", summary["ModelPairTest"], "pairs and ROIs"),
-                (
-                    "Each fit was compared with the lower bound of the noise ceiling",
-                    summary["ModelCeilingTest"],
-                    "models and ROIs",
-                ),
-            )
-            if test
-        ),
+        context.stated("modelpairs", "modelceilings", "modelsums"),
         _of_new_conditions(context),
     )
 
 
 def references(context: Context) -> list[str]:
     is_whitened = context.has("models") and context.summary["Correlation"] == "whitened-cosine"
-    return [*[_WHITENING] * is_whitened, *[_BOOTSTRAP] * bool(context.summary["ModelBootstraps"])]
+    return [_WHITENING] if is_whitened else []
 
 
 def _of_new_conditions(context: Context) -> str:
@@ -180,11 +180,3 @@ def _definitions(context: Context) -> str:
             if own
         )
     )
-
-
-def _test(context: Context) -> str:
-    if context.summary["ModelTest"]:
-        return str(context.summary["ModelTest"])
-    if context.summary["Unit"] == "runs":
-        return "relabelling the model's conditions, for this participant alone"
-    return "sign flips over participants"

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bids_mva.methods.regions import Plane, planes_of
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Block, Note, Plot
 from bids_mva.report.figures import factor_maps as maps
 from bids_mva.report.figures.factor_maps import View
@@ -18,6 +17,7 @@ from bids_mva.report.palette import SLATE, condition_colours
 from bids_mva.report.sections import distatis_models
 from bids_mva.report.sections.context import MOST_TILES, Context, dimension_names
 from bids_mva.report.wording import only, p_text, percent, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _PLANE = (1, 2)
 _OWNERS = ("participant_id", "run")

@@ -6,16 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Block, Plot, Section
 from bids_mva.report.figures import charts
 from bids_mva.report.figures.canvas import Key
 from bids_mva.report.figures.charts import Curves, Null
 from bids_mva.report.figures.rows import MOST_ROWS, Marks, RowPanel, row_chart
 from bids_mva.report.palette import GREY, SLATE
-from bids_mva.report.sections.context import P_HEADERS, Context
+from bids_mva.report.sections.context import INTERVAL_HEADERS, P_HEADERS, Context
 from bids_mva.report.sections.llda_brains import weights_on_brains
-from bids_mva.report.sections.llda_groups import GROUP_HEADERS, groups_section
+from bids_mva.report.sections.llda_groups import groups_listing, groups_section
 from bids_mva.report.wording import (
     UNCALIBRATED,
     counted,
@@ -27,6 +26,7 @@ from bids_mva.report.wording import (
     sentences,
     when,
 )
+from bids_mva.stats.resampling import ALPHA
 
 REFERENCE = (
     "McKeown MJ, Li J, Huang X, Lewis MM, Rhee S, Truong KNY, Wang ZJ (2007). Local linear "
@@ -37,6 +37,7 @@ _MOST_CURVES = 16
 _EVIDENCE = {
     "Do the ROIs together": "null",
     "Do the participants' conditions": "separation",
+    "Does an ROI's mean response": "Each ROI's own contrast",
     "Do '": "Groups of participants",
 }
 _ROC_KEYS = {"lda": Key("Plain LDA", GREY, "_"), "llda": Key("LLDA", SLATE, "_")}
@@ -113,9 +114,27 @@ def _findings(context: Context, rois: pd.DataFrame) -> list[str]:
             "A weight is an ROI's part in the combination, given the others; it does not show that "
             "the ROI alone responds differently.",
         ),
-        f"Whether groups differ in their weights, by permuting the groups: {'; '.join(groups)}."
-        * bool(groups),
+        _contrasts(context, rois),
+        when(
+            groups, f"Whether groups differ in any ROI's {_compared(context)}: {'; '.join(groups)}."
+        ),
     ]
+
+
+def _contrasts(context: Context, rois: pd.DataFrame) -> str:
+    if not context.has("rois", "p_contrast"):
+        return ""
+    first, second = context.summary["Conditions"]
+    parts = [
+        f"{row['roi']} (more to {first if row['contrast'] > 0 else second}, "
+        f"p = {p_text(row['p_fwe_contrast'])})"
+        for row in rois[rois["p_fwe_contrast"] <= ALPHA].to_dict("records")
+    ]
+    return f"ROIs whose own mean response differs, after correction: {joined(parts, 6) or 'none'}."
+
+
+def _compared(context: Context) -> str:
+    return "mean contrast" if context.has("comparisons") else "weight"
 
 
 def _figures(context: Context, rois: pd.DataFrame) -> Iterator[Block]:
@@ -215,13 +234,20 @@ def _tables(context: Context, rois: pd.DataFrame) -> Iterator[Block]:
             "n_participants": "Participants",
         },
     )
-    if len(groups := context.table("groups")):
+    if context.has("rois", "p_contrast"):
         yield listing(
-            "Groups of participants",
-            "Whether two groups differ in an ROI's weight. The smallest p comes first.",
-            groups.sort_values(["p_fwe", "p"], kind="stable"),
-            GROUP_HEADERS,
+            "Each ROI's own contrast",
+            "The mean response to the first condition, less that to the second.",
+            rois.sort_values(["p_fwe_contrast", "p_contrast"], kind="stable"),
+            {
+                "roi": "ROI",
+                "contrast": "Contrast",
+                **INTERVAL_HEADERS,
+                **{f"{column}_contrast": header for column, header in P_HEADERS.items()},
+            },
         )
+    if context.has("groups"):
+        yield groups_listing(context, _compared(context))
 
 
 def _methods(context: Context) -> str:
@@ -244,5 +270,5 @@ def _methods(context: Context) -> str:
         f"{correction}.",
         f"ROC curves came from {counted(summary['Bootstraps'], 'bootstrap sample')} of "
         "participants." * bool(summary["Bootstraps"]),
-        "Groups were compared by permuting their labels." * context.has("groups"),
+        context.stated("contrasts", "groups"),
     )

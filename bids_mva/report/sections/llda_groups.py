@@ -5,21 +5,27 @@ from functools import partial
 
 import numpy as np
 
-from bids_mva.methods.resampling import ALPHA
-from bids_mva.report.content import Block, Plot, Section
+from bids_mva.report.content import Block, Listing, Plot, Section
 from bids_mva.report.figures.rows import MOST_ROWS, Marks, RowPanel, row_chart
 from bids_mva.report.palette import condition_colours
-from bids_mva.report.sections.context import P_HEADERS, Context
+from bids_mva.report.sections.context import INTERVAL_HEADERS, P_HEADERS, Context
 from bids_mva.report.sections.llda_brains import weights_on_brains
 from bids_mva.report.wording import counted, joined, listing, only, p_text, sentences
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_PANELS = 3
-GROUP_HEADERS = {
+_EARLIER_TEST = (
+    "The test was {}. Each p was the larger of those with and without Hall's correction for "
+    "skewness, and was corrected over ROIs by Holm's method and over pairs of groups by "
+    "Bonferroni's."
+)
+_HEADERS = {
     "roi": "ROI",
     "group_a": "First",
     "group_b": "Second",
     "mean_a": "Mean, first",
     "mean_b": "Mean, second",
+    **INTERVAL_HEADERS,
     "t": "t",
     "dof": "Degrees of freedom",
     **P_HEADERS,
@@ -96,8 +102,20 @@ def _blocks(context: Context) -> Iterator[Block]:
     contrast = "llda" if len(pairs) == 1 else "lldaPair1"
     subject = f"Each ROI's weight for {' against '.join(pairs[0])}."
     yield from weights_on_brains(context, contrast, subject)
-    reading = "Whether two groups differ in an ROI's mean response. The smallest p comes first."
-    yield listing("Groups of participants", reading, table, GROUP_HEADERS)
+    yield groups_listing(context, "mean response")
+
+
+def groups_listing(context: Context, measure: str) -> Listing:
+    keys = ["roi", "group_a", "group_b"]
+    table = context.table("groups")
+    if context.has("comparisons"):
+        table = table.merge(context.table("comparisons")[[*keys, *INTERVAL_HEADERS]], on=keys)
+    return listing(
+        "Groups of participants",
+        f"Whether two groups differ in an ROI's {measure}. The smallest p comes first.",
+        table.sort_values(["p_fwe", "p"], kind="stable"),
+        _HEADERS,
+    )
 
 
 def _methods(context: Context) -> str:
@@ -107,11 +125,10 @@ def _methods(context: Context) -> str:
     return sentences(
         f"Groups of participants ({groups}) were compared on their mean response to "
         f"{summary['Conditions'][0]} in each of {counted(len(summary['ROIs']), 'ROI')} "
-        f"({joined(summary['ROIs'])}), by {summary['Test']}.",
-        "Each p was the larger of those with and without Hall's correction for skewness.",
-        "The p values were corrected over ROIs by Holm's method and combined by Simes's.",
-        "A Bonferroni factor allowed for the pairs of groups."
-        * (len(summary["GroupComparisons"]) > 1),
+        f"({joined(summary['ROIs'])}).",
+        _EARLIER_TEST.format(summary["Test"])
+        if summary["Tests"] is None
+        else context.stated("groups"),
         "The ROIs' weights are Fisher's discriminant with Ledoit-Wolf shrinkage. It stands in for "
         "the local discriminants of McKeown et al. (2007), which need two conditions in each "
         "participant.",

@@ -1,7 +1,6 @@
 """BADA with one scan for each participant: what it found, and how."""
 
 from bids_mva.derivatives.schemas.barycentric import accuracy_caveat
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Section
 from bids_mva.report.sections import barycentric
 from bids_mva.report.sections.barycentric_figures import blocks
@@ -9,6 +8,7 @@ from bids_mva.report.sections.context import Context
 from bids_mva.report.sections.mubada_classifiers import classifier_blocks
 from bids_mva.report.sections.mubada_kinds import kinds_finding, kinds_methods
 from bids_mva.report.wording import UNCALIBRATED, counted, joined, p_text, percent, sentences
+from bids_mva.stats.resampling import ALPHA
 
 REFERENCE = (
     "Abdi H, Williams LJ, Beaton D, Posamentier M, Harris TS, Krishnan A, Devous MD (2012). "

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from bids_mva.derivatives.schemas.searchlight import IN_SOME
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Section
 from bids_mva.report.sections.context import Context
 from bids_mva.report.sections.searchlight_figures import blocks, map_title, places_of
 from bids_mva.report.wording import counted, joined, number, p_text, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _OF_DISTANCES = (
     "Walther A, Nili H, Ejaz N, Alink A, Kriegeskorte N, Diedrichsen J (2016). Reliability of "
@@ -98,6 +98,7 @@ def _measures(context: Context) -> str:
         "its structure around every other grayordinate",
     }[summary["Geometry"]]
     is_imported = summary["Input"] == "betas" and summary["InputStatistic"] not in ("t", "z")
+    uses_halves = len(summary["AllRunPairs"] or ()) < len(summary["Participants"])
     effects, models = (maps["name"][maps["measure"] == own] for own in ("effect", "model"))
     return sentences(
         f"In each of {counted(len(summary['Participants']), 'participant')}, a searchlight "
@@ -116,28 +117,39 @@ def _measures(context: Context) -> str:
         when(
             len(models),
             f"The fit of each model ({joined(models)}) was its covariance with the distances, "
-            "cross-validated between odd and even runs.",
+            f"cross-validated between {_validated_between(summary)}.",
         ),
         when(
-            len(models) and summary["NoiseScaling"] and is_imported,
-            "For models, each voxel was instead divided by the spread of the runs within each of "
-            "those halves, shrunk towards that of the median voxel.",
+            len(models) and summary["NoiseScaling"] and is_imported and uses_halves,
+            "With odd and even runs, each voxel was instead divided by the spread of the runs "
+            "within each half, shrunk towards that of the median voxel.",
         ),
     )
 
 
+def _validated_between(summary: Mapping[str, Any]) -> str:
+    n_with_all = len(summary["AllRunPairs"] or ())
+    if not n_with_all:
+        return "odd and even runs"
+    with_gaps = ", or between odd and even runs where some lacked a condition"
+    return f"all pairs of runs{when(n_with_all < len(summary['Participants']), with_gaps)}"
+
+
 def _test(context: Context, tests_models: bool) -> str:
     summary = context.summary
+    tests_partial = summary["Tests"] is not None
+    share = "more than half of the" if tests_partial else "all"
     return sentences(
         when(
             summary["CarriedToTemplate"],
             f"Only the finished maps were carried to {summary['GroupSpace']}, with the "
             "preprocessing's transforms and linear interpolation.",
         ),
-        f"In the {summary['TestedPlaces']:,} {places_of(context)} that all "
+        f"In the {summary['TestedPlaces']:,} {places_of(context)} that {share} "
         f"{len(summary['GroupParticipants'])} participants shared, each map was tested against "
         f"chance by a one-sided t, with {counted(summary['Permutations'], 'sign flip')} over "
         "participants.",
+        when(tests_partial, "A participant who lacked a place added nothing to its sum."),
         "The family-wise error, over all places and all maps of a kind, was controlled by the "
         "largest threshold-free cluster enhancement (Smith and Nichols, 2009; E = 0.5, H = 2, 100 "
         "steps), and separately by the largest t.",

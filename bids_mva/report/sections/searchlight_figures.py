@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from nibabel.affines import apply_affine
 
 from bids_mva.derivatives.maps import AnyMap, decoded
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report import brains
 from bids_mva.report.brains import Caption, Overlay
 from bids_mva.report.content import Block, Plot
 from bids_mva.report.figures.group_map import GroupVolume, group_map
 from bids_mva.report.sections.context import MOST_BRAINS, Context
 from bids_mva.report.wording import listing, only, percent, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _TITLES = {
     "crossnobis": "Crossnobis distance",

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Section
 from bids_mva.report.sections import vmf_hierarchy
 from bids_mva.report.sections.context import Context
 from bids_mva.report.sections.vmf_figures import blocks
 from bids_mva.report.wording import UNCALIBRATED, counted, fixed, joined, p_text, sentences
+from bids_mva.stats.resampling import ALPHA
 
 REFERENCE = (
     "Lashkari D, Vul E, Kanwisher N, Golland P (2010). Discovering structure in the space of fMRI "

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Block, Plot
 from bids_mva.report.figures import charts
 from bids_mva.report.figures.canvas import Key
@@ -17,6 +16,7 @@ from bids_mva.report.palette import GREY, SLATE
 from bids_mva.report.sections import vmf_hierarchy, vmf_maps, vmf_space
 from bids_mva.report.sections.context import Context
 from bids_mva.report.wording import fixed, listing, only, p_text, percent, sentences
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_SYSTEMS = 15
 _MOST_LINES = 60

@@ -6,14 +6,14 @@ from functools import partial
 import pandas as pd
 
 from bids_mva.derivatives.schemas.vmf import SHARES
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.report.content import Block, Plot
 from bids_mva.report.figures import charts, rows
 from bids_mva.report.figures.charts import Profile
 from bids_mva.report.figures.rows import Marks, RowPanel
 from bids_mva.report.palette import DISTINCT
-from bids_mva.report.sections.context import P_HEADERS, Context
+from bids_mva.report.sections.context import INTERVAL_HEADERS, P_HEADERS, Context
 from bids_mva.report.wording import joined, listing, only, p_text, percent, sentences, when
+from bids_mva.stats.resampling import ALPHA
 
 _MOST_SYSTEMS = 15
 _MOST_LINES = 60
@@ -52,9 +52,9 @@ def methods(context: Context) -> str:
         when(
             context.has("groups"),
             f"The groups of '{context.summary['GroupColumn']}' were compared in each system's size "
-            "and profile by permuting the participants' labels, with Welch's statistic and a "
-            f"family-wise correction over systems, both measures and pairs of groups. {noise}",
+            f"and profile. {noise}",
         ),
+        context.stated("size", "profile"),
     )
 
 
@@ -89,6 +89,7 @@ def blocks(context: Context) -> Iterator[Block]:
             {
                 **{"system": "System", "measure": "Measure", "group_a": "A", "group_b": "B"},
                 **{"weight_a": "Size in A", "weight_b": "Size in B", "difference": "Difference"},
+                **INTERVAL_HEADERS,
                 **P_HEADERS,
             },
         )

@@ -75,6 +75,11 @@ def bootstrap_counts(
     return counts
 
 
+def batches(n_items: int, size: int) -> list[slice]:
+    """``range(n_items)`` cut into consecutive slices of at most ``size``."""
+    return [slice(start, min(start + size, n_items)) for start in range(0, n_items, size)]
+
+
 def p_value(statistics: np.ndarray) -> np.ndarray:
     """The p of each statistic, large values being extreme: (1 + draws, ...) gives (...)."""
     return share_at_least(statistics, statistics[0])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bids_mva.methods import resampling as rs
+from bids_mva.stats import resampling as rs
 
 
 def test_sign_flips_give_scipys_exact_p():

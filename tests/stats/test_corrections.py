@@ -1,9 +1,10 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from statsmodels.stats.multitest import multipletests
 
-from bids_mva.methods.familywise import Tally, familywise_over_families, familywise_p
-from bids_mva.methods.resampling import generator, p_value
+from bids_mva.stats.corrections import Tally, familywise_over_families, familywise_p, holm
+from bids_mva.stats.resampling import generator, p_value
 
 
 def test_the_correction_holds_on_noise():
@@ -38,3 +39,8 @@ def test_every_form_counts_ties_as_the_definition_does(seed):
     np.testing.assert_array_equal(family.p, p_value(statistics))
     assert (family.p <= family.p_fwe).all() and (family.p_fwe <= expected).all()
     assert family.p_fwe.min() == expected.min()
+
+
+def test_holm_equals_statsmodels():
+    p = np.random.default_rng(0).random(12) ** 3
+    np.testing.assert_allclose(holm(p), multipletests(p, method="holm")[1])

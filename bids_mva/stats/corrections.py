@@ -1,11 +1,11 @@
-"""The correction of a family of tests by each draw's largest statistic, for every method."""
+"""Family-wise corrections: by each draw's largest statistic, and by Holm's method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bids_mva.methods.resampling import least_tie, share_at_least
+from bids_mva.stats.resampling import least_tie, share_at_least
 
 
 @dataclass(frozen=True)
@@ -77,3 +77,10 @@ def familywise_over_families(families: Sequence[np.ndarray]) -> list[np.ndarray]
         share_at_least(best, rank(own, table[0]))
         for own, table in zip(largest, families, strict=True)
     ]
+
+
+def holm(p: np.ndarray) -> np.ndarray:
+    """Holm's (1979) step-down correction of ``p`` (tests,), for tests that have no joint draws."""
+    order = np.argsort(p, kind="stable")
+    corrected = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(corrected, 1)[np.argsort(order)]

@@ -1,0 +1,1 @@
+"""Tests of significance that several methods share. They take arrays and return arrays."""
