@@ -13,9 +13,9 @@ import joblib
 
 from benchmarks.calibration.designs import CASES, null_study
 from benchmarks.calibration.markdown import design_tables, scenario_table
-from benchmarks.calibration.rates import measure_rates
+from benchmarks.calibration.rates import faults, measure_rates
 from benchmarks.calibration.real_null import DataAbsentError
-from benchmarks.calibration.scenario import Measure, Scenario
+from benchmarks.calibration.scenario import Family, Scenario
 from bids_mva.methods.workers import Workers
 
 
@@ -28,34 +28,41 @@ def main():
     def run(scenario):
         n_studies, start = arguments.studies or scenario.n_studies, time.perf_counter()
         rates = measure_rates(scenario, n_studies, arguments.first_seed, workers, arguments.repeat)
-        off.extend(f"{scenario.name}: {m.procedure}" for m, r in rates.items() if r.is_off(m))
+        off.extend(f"{scenario.name}: {procedure}" for procedure in faults(rates))
         print(f"{scenario.name}: {time.perf_counter() - start:.0f} s", file=sys.stderr)
         return rates
 
     def is_chosen(name):
         return not arguments.only or any(text in name for text in arguments.only)
 
+    def print_family(family):
+        found = {
+            name: run(Scenario(name, family.n_studies, study))
+            for name, study in family.studies.items()
+            if is_chosen(name)
+        }
+        if tables := design_tables(found):
+            n_studies = arguments.studies or family.n_studies
+            print(f"### {family.name} ({n_studies} studies each)\n\n{tables}\n", flush=True)
+
+    def print_scenario(scenario):
+        title = f"### {scenario.name} ({arguments.studies or scenario.n_studies} studies)"
+        try:
+            print(f"{title}\n\n{scenario_table(run(scenario))}\n", flush=True)
+        except DataAbsentError as error:
+            print(f"{title}\n\nSkipped: {error}.\n")
+
     for name in arguments.methods or _modules():
         module = import_module(f"benchmarks.calibration.{name}")
         if hasattr(module, "on_design") and arguments.part != "scenarios":
-            n_studies, study = module.STUDIES_PER_DESIGN, partial(_design_study, module.on_design)
-            found = {
-                case.name: run(
-                    Scenario(case.name, n_studies, partial(study, case, arguments.cache))
-                )
-                for case in CASES
-                if is_chosen(case.name)
-            }
-            if tables := design_tables(found):
-                n_studies = arguments.studies or n_studies
-                print(f"### Ordinary designs: {name} ({n_studies} studies each)\n\n{tables}\n")
+            study = partial(_design_study, module.on_design)
+            studies = {case.name: partial(study, case, arguments.cache) for case in CASES}
+            print_family(Family(f"Ordinary designs: {name}", module.STUDIES_PER_DESIGN, studies))
         for scenario in module.SCENARIOS if arguments.part != "designs" else ():
-            if is_chosen(scenario.name):
-                title = f"### {scenario.name} ({arguments.studies or scenario.n_studies} studies)"
-                try:
-                    print(f"{title}\n\n{scenario_table(run(scenario))}\n", flush=True)
-                except DataAbsentError as error:
-                    print(f"{title}\n\nSkipped: {error}.\n")
+            if isinstance(scenario, Family):
+                print_family(scenario)
+            elif is_chosen(scenario.name):
+                print_scenario(scenario)
     return "\n".join(["These defaults are off:", *off]) if off else 0
 
 
@@ -68,7 +75,7 @@ def _design_study(on_design, case, cache, seed):
     return {
         measure: outcome if measure.kind == "warnings" else 0.0 * outcome
         for measure, outcome in outcomes.items()
-        if measure == Measure(measure.procedure) or measure.kind == "warnings"
+        if measure.inference == "calibrated" and measure.kind in ("false positives", "warnings")
     }
 
 

@@ -9,10 +9,10 @@ from benchmarks.calibration.real_null import shuffled_fingers
 from benchmarks.calibration.scenario import WITHHELD, Measure, Scenario, fired
 from bids_mva.derivatives.participant import pattern_arrays
 from bids_mva.group.study import StudyData
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.settings import ParticipantSettings
 from bids_mva.simulation.design import Design
 from bids_mva.simulation.memory import simulate_participants
+from bids_mva.stats.resampling import ALPHA
 from tests.commands import analysed
 
 QUICK = {"n_permutations": 199, "n_bootstraps": 200, "dimensions": 2}

@@ -1,21 +1,22 @@
 """BADA's factorial effects and its comparison of groups, and its tests under the noise metric."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from benchmarks.calibration.bada import NOISE, QUICK, null_verdicts
-from benchmarks.calibration.scenario import WITHHELD, Measure, Scenario, fired
+from benchmarks.calibration.scenario import Family, Measure, Scenario, fired, judged
 from bids_mva.derivatives.participant import pattern_arrays
 from bids_mva.group.bada.alignment import align
-from bids_mva.group.bada.groups import groups_table
+from bids_mva.group.bada.groups import compare_groups
 from bids_mva.group.bada.strengths import StrengthSource, tested_effects
 from bids_mva.group.study import StudyData
 from bids_mva.methods.factorial import factorial_effects
 from bids_mva.methods.patterns import Patterns
-from bids_mva.methods.resampling import generator
 from bids_mva.settings.bada import BadaSettings
 from bids_mva.simulation.memory import simulate_participants
+from bids_mva.stats.resampling import generator
 from tests.array_studies import pattern_participant
 from tests.commands import analysed
 
@@ -26,6 +27,7 @@ CODES = {"a": [1, -1, 1, -1], "b": [1, 1, -1, -1], "a:b": [1, -1, -1, 1]}
 # In percent, beside noise of about 1% in each scan.
 _PLANTED_SD = 0.2
 _ROIS = ("VT", "EV", "PFC")
+_COMPARED = {"inertia": "strength", "geometry": "shape", "groups": "partial scores"}
 
 
 def _settings(seed):
@@ -47,9 +49,24 @@ def _beside(study, effect, seed):
     return fired(table["p_fwe"][is_real].min()), fired(table["p_fwe"][~is_real].min())
 
 
-def _groups(study, seed):
-    tables = groups_table(study, align(study, "runs", ()), _settings(seed), [])
-    return fired(tables["groups"]["p_fwe"].min()) if tables else WITHHELD
+def group_tests(study, seed):
+    """The least corrected p of each comparison of groups, and the caveats that go with it."""
+    tables = compare_groups(study, align(study, "runs", ()), _settings(seed)).tables
+    rows_of = (
+        dict(list(tables["comparisons"].groupby("measure"))) if "comparisons" in tables else {}
+    )
+    rows_of |= {"groups": tables["groups"]} if tables else {}
+    return {
+        _COMPARED[name]: (rows["p_fwe"].min(), rows["caveat"].dropna())
+        for name, rows in rows_of.items()
+    }
+
+
+def _false_differences(study, seed, prefix):
+    outcomes = {}
+    for name, test in group_tests(study, seed).items():
+        outcomes |= judged(f"{prefix}{name}", *test)
+    return outcomes
 
 
 def _planted(study, effect, seed):
@@ -73,7 +90,7 @@ def on_design(case, study, seed):
         Measure("Any effect"): fired(_effects(study, seed)["p_fwe"].min()),
         Measure("Any other, beside a planted effect"): others,
         Measure("The planted effect", "power"): found,
-        Measure("Groups, with one planted effect in both"): _groups(planted, seed),
+        **_false_differences(planted, seed, "Groups: "),
     }
 
 
@@ -118,40 +135,21 @@ def large_imported_study(seed):
     return {Measure("Any other, beside a strong main effect"): others}
 
 
-def groups_study(seed):
-    """Participants differ in the size of their effect, by ``spread`` times its mean square."""
-    rng = generator(seed, "groups")
-    main, other = _signal("a", 0.5), _signal("b", 0.5)
+def groups_study(first, second, n_conditions, seed, noise=1.0, spread=0.2, outlier=1.0):
+    """Participants differ in the size of their effect, by ``spread`` times its mean square.
 
-    def test(first, second, signal=main, changed=main, noise=1.0, spread=0.2, outlier=1.0):
-        people, attributes = [], {}
-        for n in range(first + second):
-            own, level, sd = (changed, noise, spread) if n < first else (signal, 1.0, 0.2)
-            size = np.sqrt(rng.gamma(sd**-2, sd**2))
-            people.append(_person(n, rng, size * own, level * (outlier if n == 0 else 1)))
-            attributes[people[-1].id] = {"group": "ab"[n < first]}
-        return _groups(StudyData(tuple(people), attributes), seed)
-
-    many = 0.3 * rng.normal(size=(12, 3))
-    nulls = {
-        "8 and 8, alike": test(8, 8),
-        "4 noisy and 12": test(4, 12, noise=2.5),
-        "12 noisy and 4": test(12, 4, noise=2.5),
-        "4 varied and 12": test(4, 12, spread=0.6),
-        "8 varied and 8": test(8, 8, spread=0.6),
-        "4 noisy and 12, two conditions": test(4, 12, main[:2], main[:2], noise=2.5),
-        "4 noisy and 12, twelve conditions": test(4, 12, many, many, noise=2.5),
-        "8 and 8, one outlier": test(8, 8, outlier=6.0),
-    }
-    powers = {
-        "8 and 8, half the strength": test(8, 8, changed=main * 0.5**0.5),
-        "8 and 8, another effect": test(8, 8, changed=other),
-        "4 and 12, another effect": test(4, 12, changed=other),
-        "8 and 8, another effect, one outlier": test(8, 8, changed=other, outlier=6.0),
-    }
-    return {Measure(name): found for name, found in nulls.items()} | {
-        Measure(name, "power"): found for name, found in powers.items()
-    }
+    The ``first`` group has ``noise`` and ``spread``, and its first participant is the ``outlier``.
+    """
+    rng, people, attributes = generator(seed, "groups"), [], {}
+    signal = _signal("a", 0.5)[:n_conditions]
+    if n_conditions > len(signal):
+        signal = 0.3 * rng.normal(size=(n_conditions, 3))
+    for n in range(first + second):
+        level, sd = (noise, spread) if n < first else (1.0, 0.2)
+        size = np.sqrt(rng.gamma(sd**-2, sd**2))
+        people.append(_person(n, rng, size * signal, level * (outlier if n == 0 else 1)))
+        attributes[people[-1].id] = {"group": "ab"[n < first]}
+    return _false_differences(StudyData(tuple(people), attributes), seed, "Groups: ")
 
 
 def metric_study(seed):
@@ -163,6 +161,19 @@ def metric_study(seed):
 SCENARIOS = [
     Scenario("BADA: a main effect alone, or an interaction alone", 500, effects_study),
     Scenario("BADA: imported betas of large ROIs, with unequal counts", 500, large_imported_study),
-    Scenario("BADA: groups of participants", 500, groups_study),
+    Family(
+        "BADA: groups that are alike",
+        500,
+        {
+            "8 and 8": partial(groups_study, 8, 8, 4),
+            "4 noisy and 12": partial(groups_study, 4, 12, 4, noise=2.5),
+            "12 noisy and 4": partial(groups_study, 12, 4, 4, noise=2.5),
+            "4 varied and 12": partial(groups_study, 4, 12, 4, spread=0.6),
+            "8 varied and 8": partial(groups_study, 8, 8, 4, spread=0.6),
+            "4 noisy and 12, two conditions": partial(groups_study, 4, 12, 2, noise=2.5),
+            "4 noisy and 12, twelve conditions": partial(groups_study, 4, 12, 12, noise=2.5),
+            "8 and 8, one outlier": partial(groups_study, 8, 8, 4, outlier=6.0),
+        },
+    ),
     Scenario("BADA: noise, with the noise covariance as the metric", 200, metric_study),
 ]

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.calibration.real_null import shuffled_fingers
-from benchmarks.calibration.scenario import Measure, Scenario, fired
+from benchmarks.calibration.scenario import Family, Measure, Scenario, fired, judged
 from bids_mva.api.arrays import from_patterns
 from bids_mva.group.decoding.across import cross_decode, plan_crossings
 from bids_mva.group.decoding.classes import target_of
 from bids_mva.group.decoding.sample import sample_of
 from bids_mva.group.decoding.within import decode_sample
 from bids_mva.group.study import StudyData
-from bids_mva.methods.resampling import ALPHA, generator
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.decoding import DecodingSettings
 from bids_mva.settings.option import InMemory
+from bids_mva.stats.resampling import ALPHA, generator
 
 STUDIES_PER_DESIGN = 500
 PLANTED_ROI = "PFC"
@@ -42,7 +42,7 @@ def _within(study, seed, **flags):
     return decode_sample(sample, settings, Workers()).tables
 
 
-def _cross(study, seed, **flags):
+def cross(study, seed, **flags):
     settings, target, sample = _prepared(study, seed, **flags)
     return cross_decode(plan_crossings(sample, target.across), settings, Workers())[0]["cross"]
 
@@ -74,8 +74,8 @@ def on_design(case, study, seed):
     outcomes = _verdicts(_within(coded, seed), planted=PLANTED_ROI)
     if len(case.design.conditions) == 4 and len(people) > 1:
         one_roi = StudyData(tuple(person.select(rois=["VT"]) for person in people))
-        cross = _cross(one_roi, seed, condition_table=TWO_BY_TWO, across="b")
-        outcomes[Measure("Cross-decoding")] = fired(cross["p_fwe"].min())
+        table = cross(one_roi, seed, condition_table=TWO_BY_TWO, across="b")
+        outcomes[Measure("Cross-decoding")] = fired(table["p_fwe"].min())
     if case.keep:
         rows = "trials" if "trials" in case.keep else "blocks"
         outcomes |= _verdicts(_within(study, seed, observations=rows), ", finer rows")
@@ -89,7 +89,7 @@ def _with_code(person, rng):
     return replace(person, arrays={**person.arrays, "runs/values": values})
 
 
-def _hands(codes, rng, n_runs=6):
+def hands(codes, rng, n_runs=6):
     """``codes`` is (participants, ROIs, 8 conditions, voxels). The conditions come in a fixed
     order, so that neighbours' errors correlate, and each hand's first has the most trials."""
     lags = np.abs(np.subtract.outer(range(8), range(8)))
@@ -106,7 +106,7 @@ def _prevalence(share, seed):
     """The effect is strong, so the bound is as near to the truth as it gets."""
     rng = generator(seed, "prevalence")
     codes = rng.normal(size=(20, 1, 8, 20)) * (rng.random((20, 1, 1, 1)) < share)
-    bound = _within(_hands(codes, rng), seed)["rois"]["prevalence_lower"][0]
+    bound = _within(hands(codes, rng), seed)["rois"]["prevalence_lower"][0]
     return {
         Measure("The bound is at most the truth", "coverage"): bound <= share,
         Measure("The mean bound", "accuracy"): bound,
@@ -118,7 +118,7 @@ def _codes_of_hands(seed):
     rng, flags = generator(seed, "hands"), {"condition_table": HANDS, "across": "hand"}
     own = rng.normal(size=(12, 2, 8, 20)) * np.tile([0.2, 0.2, 1, 1], 2)[:, None]
     shared = np.tile(rng.normal(0, 0.25, (12, 2, 4, 20)), (2, 1))
-    null, effect = (_cross(_hands(codes, rng), seed, **flags) for codes in (own, shared))
+    null, effect = (cross(hands(codes, rng), seed, **flags) for codes in (own, shared))
     return {
         Measure("Each hand has its own code: any test"): fired(null["p_fwe"].min()),
         Measure("Each hand has its own code: one test"): (null["p"] <= ALPHA).mean(),
@@ -128,15 +128,26 @@ def _codes_of_hands(seed):
     }
 
 
+def _few_hands(n_participants, size, seed):
+    """Too few participants for sign flips, so runs are flipped. The codes are unrelated."""
+    rng, flags = generator(seed, "few hands"), {"condition_table": HANDS, "across": "hand"}
+    settings, target, sample = _prepared(
+        hands(rng.normal(0, size, (n_participants, 1, 8, 20)), rng), seed, **flags
+    )
+    tables, caveats, _ = cross_decode(plan_crossings(sample, target.across), settings, Workers())
+    p = tables["cross"]["p_fwe"].min()
+    return judged("Cross-decoding", p, caveats if size else [])
+
+
 def _other_factor(seed):
     """Only the fingers have a code, and the hand is decoded."""
     rng = generator(seed, "factor")
-    study = _hands(np.tile(rng.normal(size=(8, 2, 4, 20)), (2, 1)), rng)
+    study = hands(np.tile(rng.normal(size=(8, 2, 4, 20)), (2, 1)), rng)
     return _verdicts(_within(study, seed, condition_table=HANDS, target="hand"))
 
 
 def _refitted(classifier, seed):
-    study = _hands(np.zeros((3, 1, 8, 20)), generator(seed, classifier), n_runs=4)
+    study = hands(np.zeros((3, 1, 8, 20)), generator(seed, classifier), n_runs=4)
     study = StudyData(tuple(p.select(["L0", "L1", "L2"]) for p in study.participants))
     return _verdicts(_within(study, seed, classifier=classifier, n_permutations=19))
 
@@ -151,6 +162,15 @@ SCENARIOS = [
         for share in (0, 0.3, 0.7)
     ),
     Scenario("Decoding: across hands", 500, _codes_of_hands),
+    Family(
+        "Decoding: across hands, in few participants",
+        500,
+        {
+            f"{who}, {codes}": partial(_few_hands, n, size)
+            for who, n in {"One participant": 1, "Three participants": 3}.items()
+            for codes, size in {"no code": 0, "weak codes": 0.3, "strong codes": 1.5}.items()
+        },
+    ),
     Scenario("Decoding: a factor without an effect, beside one that has it", 200, _other_factor),
     Scenario("Decoding: LDA on noise", 100, partial(_refitted, "lda")),
     Scenario("Decoding: the SVM on noise", 100, partial(_refitted, "svm")),

@@ -15,7 +15,7 @@ import pandas as pd
 from benchmarks.calibration.coverage import share_covered
 from benchmarks.calibration.designs import BLOCKS, FIXED, UNEQUAL
 from benchmarks.calibration.real_null import shuffled_fingers
-from benchmarks.calibration.scenario import WITHHELD, Measure, Scenario, fired
+from benchmarks.calibration.scenario import WITHHELD, Measure, Scenario, fired, judged
 from bids_mva.group import distatis
 from bids_mva.group.distatis import maps, published
 from bids_mva.group.distatis.measure import measure
@@ -26,6 +26,7 @@ from bids_mva.settings.distatis import DistatisSettings
 from bids_mva.settings.participant import ParticipantSettings
 from bids_mva.simulation.design import Design
 from bids_mva.simulation.memory import simulate_participants
+from bids_mva.stats.resampling import ALPHA
 from tests.commands import analysed
 from tests.distance_studies import imported_participant, noise_study
 
@@ -39,7 +40,6 @@ TESTS = {
     "reliability": "any participant's mean RV",
     "rois": "any ROI's mean RV",
     "roipairs": "any two ROIs",
-    "groups": "two groups",
     "models": "a model's fit",
 }
 HEADS = {
@@ -53,16 +53,6 @@ HEADS = {
 }
 STUDIES_PER_DESIGN = 500
 WITH_DPRIME = ("Fixed order", "Unequal", "Fast events", "One participant")
-_BIASED_EVERY = 50
-
-
-def grouped(people):
-    """A study whose noisiest three eighths form the smaller of two groups."""
-    ranks = np.argsort(np.argsort([-person.noise_sd().mean() for person in people]))
-    names = np.where(ranks < len(people) * 3 / 8, "noisy", "quiet")
-    return StudyData(
-        tuple(people), {p.id: {"group": n} for p, n in zip(people, names, strict=True)}
-    )
 
 
 def _flags(seed, **flags):
@@ -118,7 +108,8 @@ def _regions(tables):
 def on_design(case, study, seed):
     """Two ROIs of unequal size. Every true position is the origin.
 
-    The biased distances are tried on a few studies, enough to show that they are withheld.
+    The biased distances take turns. Their tests are withheld unless the design looks even, and a
+    study without a test counts as one without a false positive.
     """
     groups = {"group_column": "group"} if len(study.participants) > 1 else {}
     people = tuple(person.select(rois=["VT", "PFC"]) for person in study.participants)
@@ -133,19 +124,26 @@ def on_design(case, study, seed):
     outcomes = _verdicts(tables_of("crossnobis"), "")
     if case.name.startswith(WITH_DPRIME) and case.design.order != "chained":
         outcomes |= _verdicts(tables_of("dprime"), "d′: ")
-    for distance in ("correlation", "euclidean") if seed % _BIASED_EVERY == 0 else ():
-        if tables := tables_of(distance):
-            p = pd.concat([table.filter(["p"]) for table in tables.values()]).get("p")
-            outcomes[Measure(f"{distance.title()}: any test")] = fired(p if p is None else p.min())
+    if tables := tables_of(("correlation", "euclidean")[seed % 2]):
+        for name in ("rois", "models"):
+            if "p_fwe" in tables.get(name, ()):
+                p = tables[name].p_fwe.min()
+                outcomes[Measure(f"Biased: {HEADS[name]}")] = p <= ALPHA
+                outcomes[Measure("Biased: withheld", "warnings")] = np.isnan(p)
     return outcomes
 
 
+def _caveats(tables, name):
+    """Those of the comparison of groups, which alone may state a rate."""
+    findings = tables["findings"]
+    return findings.caveat[findings.question.str.startswith("Do the groups") & (name == "groups")]
+
+
 def _verdicts(tables, prefix):
-    outcomes = {
-        Measure(prefix + head): fired(tables[name].p_fwe.min())
-        for name, head in HEADS.items()
-        if "p_fwe" in tables.get(name, ())
-    }
+    outcomes = {}
+    for name, head in HEADS.items():
+        if "p_fwe" in tables.get(name, ()):
+            outcomes |= judged(prefix + head, tables[name].p_fwe.min(), _caveats(tables, name))
     if "models" in tables and not prefix:
         for model, p in tables["models"].groupby("model", sort=False).p:
             outcomes[Measure(f"Model: {model}")] = np.mean([fired(value) for value in p])
@@ -160,8 +158,7 @@ def simulated(design, published_every, seed):
     """Two ROIs on crossnobis, and one on d′. With no effect, every true position is the origin."""
     people = simulate_participants(design, seed, WITH_SCANS)
     kind, alone = "power" if design.effect else "false positives", len(people) == 1
-    groups = {} if design.effect or alone else {"group_column": "group"}
-    tables = _analysed(grouped([p.select(rois=["VT", "PFC"]) for p in people]), seed, **groups)
+    tables = _analysed(StudyData(tuple(p.select(rois=["VT", "PFC"]) for p in people)), seed)
     study = StudyData(tuple(person.select(rois=["VT"]) for person in people))
     of_dprime = _analysed(study, seed, distance="dprime")
     outcomes = _fired(tables, "crossnobis", kind) | _fired(of_dprime, "dprime", kind)

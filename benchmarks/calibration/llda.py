@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.calibration.designs import CASES, grouped, null_study
+from benchmarks.calibration.designs import CASES, null_study
 from benchmarks.calibration.real_null import shuffled_fingers
-from benchmarks.calibration.scenario import Measure, Scenario, fired
+from benchmarks.calibration.scenario import Measure, Scenario, fired, judged
 from bids_mva.derivatives.participant import roi_arrays
 from bids_mva.group.study import StudyData
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.simulation.design import Design
 from bids_mva.simulation.memory import simulate_participants
+from bids_mva.stats.resampling import ALPHA
 from tests.commands import analysed
 
 NOISE = Design(
@@ -61,9 +61,6 @@ def _outcomes(study, seed, conditions, planted=False, inference="calibrated", **
             ("any ROI", null): found.any(),
             ("elimination keeps any ROI", null): rois.kept.any(),
         }
-    if "groups" in tables:
-        lines["two groups, overall", null] = summary["GroupComparisons"][0]["P"] <= ALPHA
-        lines["two groups, any ROI", null] = tables["groups"].p_fwe.min() <= ALPHA
     name = "Two conditions" if len(conditions) == 2 else "Three conditions"
     return {
         Measure(f"{name}, {label}", kind, inference): outcome
@@ -85,8 +82,8 @@ def _with_effect(people, percent=PLANTED_PERCENT):
 
 def simulated(seed):
     people = simulate_participants(NOISE, seed)
-    noise, effect = grouped(people), StudyData(tuple(_with_effect(people)))
-    outcomes = _outcomes(noise, seed, TWO, group_column="group")
+    noise, effect = StudyData(tuple(people)), StudyData(tuple(_with_effect(people)))
+    outcomes = _outcomes(noise, seed, TWO)
     outcomes |= _outcomes(noise, seed, NOISE.conditions)
     outcomes |= _outcomes(effect, seed, TWO, planted=True)
     outcomes |= _outcomes(effect, seed, NOISE.conditions, planted=True)
@@ -124,9 +121,12 @@ def on_design(case, study, seed):
         outcomes[f"{name}: ROI"] = fired(tables["rois"].p_fwe.min())
     summary, tables = analyses["Two"]
     outcomes["Two: kept"] = bool(summary["KeptROIs"])
-    outcomes["Groups: P"] = fired(summary["GroupComparisons"][0]["P"])
-    outcomes["Groups: ROI"] = fired(tables["groups"].p_fwe.min())
-    return {Measure(name): outcome for name, outcome in outcomes.items()}
+    outcomes["Two: contrast"] = fired(tables["rois"].p_fwe_contrast.min())
+    (pair,) = summary["GroupComparisons"]
+    groups = judged("Groups", pair["P"], pair["Caveats"])
+    of_one = analysed(study, "llda", conditions=names[:1], group_column="group", random_seed=seed)
+    groups |= judged("Groups, one condition", of_one.summary["P"], of_one.summary["Caveats"])
+    return {Measure(name): outcome for name, outcome in outcomes.items()} | groups
 
 
 def _sparse_trials(seed):

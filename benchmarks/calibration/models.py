@@ -17,7 +17,7 @@ from bids_mva.group.distatis.samples import collect_samples
 from bids_mva.group.distatis.tables import Collector
 from bids_mva.group.model_matrices import ModelSet
 from bids_mva.group.study import StudyData
-from bids_mva.methods.distatis.agreement import deviations
+from bids_mva.methods.distatis.agreement import deviations, fair_to_ties, standardized
 from bids_mva.methods.distatis.compromise import cross_products, factor_map, pair_matrices
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.distatis import DistatisSettings
@@ -41,8 +41,11 @@ OF_SIX = _apart(np.arange(6) == 0, np.arange(6) // 2)
 
 
 def _tie(models, kind):
-    """Distances that both models fit equally well. Each has two values, so ranks change nothing."""
-    return (models / np.linalg.norm(deviations(models, kind), axis=1, keepdims=True)).sum(axis=0)
+    """A sum of two models that has the same product with both, as they are compared."""
+    compared = standardized(models, fair_to_ties(kind, models))
+    unranked = deviations(models, "pearson" if kind == "spearman" else kind)
+    advantages = np.abs(unranked @ (compared[0] - compared[1]))
+    return advantages[::-1] @ models
 
 
 def _planted(person, conditions, distances, effect, rng, exactly=False):
@@ -76,7 +79,7 @@ def _samples(people, seed, **flags):
     return plan, collect_samples(study, plan, Workers(), [])[0]
 
 
-def _tables(plan, samples, kind, models, conditions=None):
+def tables_of(plan, samples, kind, models, conditions=None):
     """``models`` follow the order of ``conditions``."""
     order = [list(conditions or plan.conditions).index(name) for name in plan.conditions]
     values = np.array([squareform(squareform(own)[np.ix_(order, order)]) for own in models])
@@ -106,20 +109,20 @@ def on_design(case, study, seed):
     plan, samples = _samples([p.select(rois=["PFC"]) for p in study.participants], seed)
     if not samples:
         return {}
-    tables = _tables(plan, samples, "spearman", OF_FOUR, names)
+    tables = tables_of(plan, samples, "spearman", OF_FOUR, names)
     outcomes = _lines(tables, "Noise: ", **dict.fromkeys(HEADS, NULL))
     if seed % 2:
-        tables = _tables(plan, samples, "whitened-cosine", OF_FOUR, names)
+        tables = tables_of(plan, samples, "whitened-cosine", OF_FOUR, names)
         return outcomes | _lines(tables, "Cosine: ", modelpairs=NULL, modelceilings=NULL)
     people = [
-        _planted(p.select(rois=["VT"]), names, _tie(OF_FOUR, "pearson"), 0.4, rng, plan.by_run)
+        _planted(p.select(rois=["VT"]), names, _tie(OF_FOUR, "spearman"), 0.4, rng, plan.by_run)
         for p in study.participants
     ]
-    tables = _tables(*_samples(people, seed), "spearman", OF_FOUR, names)
+    tables = tables_of(*_samples(people, seed), "spearman", OF_FOUR, names)
     return outcomes | _lines(tables, "Tie: ", modelpairs=NULL, modelsums=NULL, modelceilings=POWER)
 
 
-def _with_rare_condition(n_participants, distances, effect, seed):
+def with_rare_condition(n_participants, distances, effect, seed):
     """Six conditions, of which the first has a sixth of the others' trials."""
     present = np.ones((8 if n_participants == 1 else 4, 6), bool)
     study = noise_study(n_participants, present, [6**0.5, 1, 1, 1, 1, 1], seed)
@@ -129,27 +132,26 @@ def _with_rare_condition(n_participants, distances, effect, seed):
 
 
 def noise(n_participants, seed):
-    found, outcomes = _with_rare_condition(n_participants, OF_SIX[0], 0.0, seed), {}
+    found, outcomes = with_rare_condition(n_participants, OF_SIX[0], 0.0, seed), {}
     for kind, label in KINDS.items():
-        tables = _tables(*found, kind, OF_SIX)
+        tables = tables_of(*found, kind, OF_SIX)
         outcomes |= _lines(tables, f"{label}, ", **dict.fromkeys(HEADS, NULL))
     return outcomes
 
 
 def tie(n_participants, effect, kinds, seed):
-    """``kinds`` agree on what a tie is."""
-    found = _with_rare_condition(n_participants, _tie(OF_SIX, kinds[0]), effect, seed)
     rates, outcomes = {"modelpairs": NULL, "modelsums": NULL, "modelceilings": POWER}, {}
     for kind in kinds:
-        outcomes |= _lines(_tables(*found, kind, OF_SIX), f"{KINDS[kind]}, ", **rates)
+        found = with_rare_condition(n_participants, _tie(OF_SIX, kind), effect, seed)
+        outcomes |= _lines(tables_of(*found, kind, OF_SIX), f"{KINDS[kind]}, ", **rates)
     return outcomes
 
 
 def true_model(n_participants, effect, seed):
     """The second model is true."""
-    found, outcomes = _with_rare_condition(n_participants, OF_SIX[1], effect, seed), {}
+    found, outcomes = with_rare_condition(n_participants, OF_SIX[1], effect, seed), {}
     for kind, label in KINDS.items():
-        tables = _tables(*found, kind, OF_SIX)
+        tables = tables_of(*found, kind, OF_SIX)
         outcomes |= _lines(tables, f"{label}, ", modelpairs=POWER, modelsums=NULL)
         for row, model, rate in ((1, "true", NULL), (0, "wrong", POWER)):
             if of_rois := tables.get("modelceilings"):
@@ -158,13 +160,16 @@ def true_model(n_participants, effect, seed):
     return outcomes
 
 
-def _supplied(values, seed, **flags):
+def supplied_people(values):
     names = [f"c{number:02}" for number in range(len(squareform(values[0])))]
-    people = [
+    return [
         supplied_participant(f"sub-{number}", names, {"IT": [squareform(own)]})
         for number, own in enumerate(values)
     ]
-    return _samples(people, seed, **flags)
+
+
+def supplied(values, seed, **flags):
+    return _samples(supplied_people(values), seed, **flags)
 
 
 def ratings(seed):
@@ -172,13 +177,13 @@ def ratings(seed):
     rng, place, outcomes = np.random.default_rng(seed), np.arange(8)[:, None], {}
     models = np.array([pdist(own, "sqeuclidean") for own in (place // 4, place % 2)])
     for label, truth in {"Noise": 0, "Tie": models.sum(axis=0)}.items():
-        found = _supplied(5 + truth + rng.normal(size=(12, 28)), seed)
+        found = supplied(5 + truth + rng.normal(size=(12, 28)), seed)
         rates = dict.fromkeys(HEADS, NULL) | ({"modelceilings": POWER} if label == "Tie" else {})
-        outcomes |= _lines(_tables(*found, "spearman", models), f"{label}, ", **rates)
+        outcomes |= _lines(tables_of(*found, "spearman", models), f"{label}, ", **rates)
     return outcomes
 
 
-def sampled_conditions(n, k, kind, second, seed):
+def sampled_tables(n, k, kind, second, seed):
     """Conditions are drawn with three features, which are the models. Patterns follow the first,
     the second by the factor ``second``, and quirks of each condition that all participants share.
     """
@@ -186,9 +191,13 @@ def sampled_conditions(n, k, kind, second, seed):
     features, quirks = rng.normal(size=(k, 3)), rng.normal(0, 0.5, (k, 4))
     layout = np.hstack([features * [1, second, 0], quirks])
     patterns = layout @ rng.normal(size=(n, 7, 40)) + rng.normal(0, 2, (n, k, 40))
-    found = _supplied([pdist(own, "sqeuclidean") for own in patterns], seed, new_conditions=True)
+    found = supplied([pdist(own, "sqeuclidean") for own in patterns], seed, new_conditions=True)
     models = np.array([pdist(own[:, None], "sqeuclidean") for own in features.T])
-    tables, of_pair = _tables(*found, kind, models), NULL if second == 1 else POWER
+    return tables_of(*found, kind, models)
+
+
+def sampled_conditions(n, k, kind, second, seed):
+    tables, of_pair = sampled_tables(n, k, kind, second, seed), NULL if second == 1 else POWER
     lines = {
         Measure("The first model fits", POWER): ("models", 0),
         Measure("The third model fits", NULL): ("models", 2),
@@ -205,6 +214,7 @@ SCENARIOS = [
     Scenario("Models: a strong tie, 8 participants", 500, partial(tie, 8, 0.8, _CORRELATIONS)),
     Scenario("Models: a tie of cosines, 8 participants", 500, partial(tie, 8, 0.5, _COSINE)),
     Scenario("Models: a strong tie, one participant", 500, partial(tie, 1, 0.8, ("pearson",))),
+    Scenario("Models: noise, 3 participants", 500, partial(noise, 3)),
     Scenario("Models: one is true, 12 participants", 200, partial(true_model, 12, 0.35)),
     Scenario("Models: one is true, one participant", 100, partial(true_model, 1, 0.6)),
     Scenario("Models: ratings of 12 participants", 500, ratings),

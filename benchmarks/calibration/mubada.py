@@ -12,7 +12,7 @@ from benchmarks.calibration.bada import (
 )
 from benchmarks.calibration.coverage import share_covered
 from benchmarks.calibration.scenario import Measure, Scenario
-from bids_mva.methods.resampling import ALPHA, generator
+from bids_mva.stats.resampling import ALPHA, generator
 from tests.array_studies import image_study
 from tests.commands import analysed
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 MOST_FALSE_POSITIVES = 0.05
 LEAST_COVERAGE = 0.92
+MOST_POWER_LOST = 0.10
 _FRESH_SEEDS = 1_000_000
 
 
@@ -37,7 +38,7 @@ class Rate:
         if measure.inference != "calibrated" or not len(self.outcomes):
             return False
         if measure.kind == "false positives":
-            return bool(self.interval[0] > MOST_FALSE_POSITIVES)
+            return bool(self.interval[0] > (measure.stated or MOST_FALSE_POSITIVES))
         return measure.kind == "coverage" and bool(self.outcomes.mean() < LEAST_COVERAGE)
 
 
@@ -47,8 +48,17 @@ def measure_rates(scenario, n_studies, first_seed, workers, repeat=True):
     if suspects and repeat:
         start = first_seed + _FRESH_SEEDS
         fresh = _run(scenario, range(start, start + 2 * n_studies), workers)
-        rates |= {measure: replace(rates[measure], again=fresh[measure]) for measure in suspects}
+        rates |= {m: replace(rates[m], again=fresh.get(m)) for m in suspects}
     return rates
+
+
+def faults(rates):
+    """The defaults that are off, or that have far less power than the plain test."""
+    for measure, rate in rates.items():
+        plain = rates.get(replace(measure, inference="plain")) if measure.kind == "power" else None
+        is_behind = plain and plain.outcomes.mean() - rate.outcomes.mean() > MOST_POWER_LOST
+        if rate.is_off(measure) or (is_behind and measure.inference == "calibrated"):
+            yield measure.procedure
 
 
 def _run(scenario, seeds, workers):
@@ -57,10 +67,14 @@ def _run(scenario, seeds, workers):
         for measure, outcome in study.items():
             found.setdefault(measure, []).append(float(outcome))
     outcomes = {measure: np.array(values) for measure, values in found.items()}
-    return {
-        measure: Rate(values[~np.isnan(values)], int(np.isnan(values).sum()))
-        for measure, values in outcomes.items()
-    }
+    # A caveat that only some studies get splits a test's studies between two lines.
+    split = {measure.procedure for measure in outcomes if measure.stated}
+    rates = {}
+    for measure, values in outcomes.items():
+        given = values[~np.isnan(values)]
+        total = len(seeds) if measure.procedure in split else len(values)
+        rates[measure] = Rate(given, total - len(given))
+    return rates
 
 
 def _run_study(study, seed):

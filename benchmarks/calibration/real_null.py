@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.commands import run_quietly
 from bids_mva.derivatives.manifest import find_participants
-from bids_mva.methods.resampling import generator
+from bids_mva.stats.resampling import generator
 
 FINGERS = Path(__file__).resolve().parents[3] / "shared" / "data" / "ejaz-fingers"
 

@@ -13,6 +13,7 @@ from nibabel.affines import from_matvec
 from scipy import ndimage
 
 from benchmarks.calibration.scenario import WITHHELD, Measure, Scenario, fired
+from bids_mva.derivatives.participant import roi_arrays
 from bids_mva.group.searchlight.inference import Pooled, group_maps
 from bids_mva.group.searchlight.participant import search_participants, site_runs
 from bids_mva.group.searchlight.plan import ACCURACY, make_plan
@@ -20,12 +21,12 @@ from bids_mva.group.searchlight.sites import structures_of
 from bids_mva.group.searchlight.space import common_space
 from bids_mva.group.study import StudyData
 from bids_mva.methods.effect_strength import strength_weights
-from bids_mva.methods.resampling import generator, sign_flips
 from bids_mva.methods.searchlight.flips import flip_maps
 from bids_mva.methods.searchlight.measures import strengths
 from bids_mva.methods.workers import Workers
 from bids_mva.settings.option import InMemory
 from bids_mva.settings.searchlight import SearchlightSettings
+from bids_mva.stats.resampling import generator, sign_flips
 from tests.searchlight_studies import TEMPLATE, VOXEL_MM, grid_study
 
 STUDIES_PER_DESIGN = 500
@@ -80,6 +81,9 @@ class _Analysis:
         return self.plain("Accuracy alone", maps)
 
     def plain_model(self, name):
+        return self.plain(f"'{name}' over all pairs of runs", self.model_maps(name))
+
+    def model_maps(self, name):
         """The covariance with distances from all pairs of runs."""
         scores = (_MODELS[name] - _MODELS[name].sum() / 12) * (1 - np.eye(4))
         near, maps = self.structures.within(self.settings.radius), []
@@ -87,7 +91,7 @@ class _Analysis:
             weights = strength_weights(np.eye(4), own.present) @ (np.diag(scores.sum(0)) - scores)
             runs = site_runs(own, own.person.features(), scales=True)
             maps.append(strengths(runs, [weights], near)[0])
-        return self.plain(f"'{name}' over all pairs of runs", np.array(maps))
+        return np.array(maps)
 
 
 def on_design(case, study, seed):
@@ -112,13 +116,13 @@ def _smooth(rng, *counts):
     return noise.reshape(*counts, -1) / noise.std()
 
 
-def _twenty(seed, first_noise, signal=lambda rng: 0):
+def _twenty(seed, first_noise, signal=lambda rng: 0, correlation=0.5, **flags):
     """Four runs with smooth noise, and one response to all conditions. Neighbouring conditions'
     errors correlate, as in a fixed order, and the first's are ``first_noise`` times the others'."""
     rng, lags = generator(seed, "searchlight study"), np.abs(np.subtract.outer(range(4), range(4)))
-    mixing = np.array([first_noise, 1, 1, 1])[:, None] * np.linalg.cholesky(0.5**lags)
+    mixing = np.array([first_noise, 1, 1, 1])[:, None] * np.linalg.cholesky(correlation**lags)
     values = mixing @ _smooth(rng, 20, 4, 4) + 2 * _smooth(rng, 20, 1, 1) + signal(rng)
-    return _Analysis(grid_study(values, _SHAPE, conditions=CONDITIONS), seed, **_DESCRIBED)
+    return _Analysis(grid_study(values, _SHAPE, conditions=CONDITIONS), seed, **_DESCRIBED | flags)
 
 
 def _oddball(seed):
@@ -148,6 +152,39 @@ def _patch(seed):
     return outcomes
 
 
+def _even_errors(size, seed):
+    """Models are then fitted to all pairs of runs. The patterns, if any, follow no model."""
+    analysis = _twenty(seed, 1, lambda rng: size * _smooth(rng, 20, 1, 4), correlation=0)
+    return analysis.verdicts(["model"])
+
+
+def _model_power(seed):
+    """The first condition alone has a pattern, in a cube of 4 voxels."""
+    in_patch, first = np.indices(_SHAPE).reshape(3, -1).max(axis=0) < 4, np.eye(4)[:, :1]
+    flags = {"condition_table": None, "models": _DESCRIBED["models"][:1]}
+    analysis = _twenty(
+        seed, 1, lambda rng: 0.42 * first * _smooth(rng, 20, 1, 1) * in_patch, 0, **flags
+    )
+    by_hand = analysis.plain("Models", analysis.model_maps("apart"))
+    by_hand = {replace(line, kind="power", inference="plain"): hit for line, hit in by_hand.items()}
+    return analysis.verdicts(["model"], "power") | by_hand
+
+
+def _partial_cover(seed):
+    """Each participant lacks a slab of their own, so every place lacks some of them."""
+    rng, people = generator(seed, "slabs"), []
+    study = grid_study(_smooth(rng, 12, 4, 4), _SHAPE, conditions=CONDITIONS)
+    for person in study.participants:
+        kept = np.flatnonzero(abs(np.arange(person.geometry.size) // 100 - rng.integers(10)) > 1)
+        people.append(
+            replace(
+                person,
+                arrays=person.arrays | roi_arrays(person.positions(), {person.rois[0]: kept}),
+            )
+        )
+    return _Analysis(StudyData(tuple(people)), seed, **_DESCRIBED).verdicts(_NAMES)
+
+
 SCENARIOS = [
     Scenario("Searchlight: noise, with one rare condition", 500, _oddball),
     *(
@@ -158,5 +195,11 @@ SCENARIOS = [
         )
         for word, size in {"weak": 0.4, "strong": 1.5}.items()
     ),
+    *(
+        Scenario(f"Searchlight: even errors, and {what}", 500, partial(_even_errors, size))
+        for what, size in {"no pattern": 0, "patterns that follow no model": 0.8}.items()
+    ),
+    Scenario("Searchlight: places that some participants lack", 500, _partial_cover),
+    Scenario("Searchlight: a model in one patch, with even errors", 200, _model_power),
     Scenario("Searchlight: one effect in one patch", 200, _patch),
 ]

@@ -13,10 +13,10 @@ from benchmarks.calibration.real_null import shuffled_fingers
 from benchmarks.calibration.scenario import Measure, Scenario, fired
 from bids_mva.cli import demo
 from bids_mva.group.study import StudyData
-from bids_mva.methods.resampling import ALPHA
 from bids_mva.settings.vmf import VmfSettings
 from bids_mva.simulation.design import N_SYSTEMS, Design
 from bids_mva.simulation.memory import simulate_participants
+from bids_mva.stats.resampling import ALPHA
 from tests.commands import analysed
 from tests.planted_systems import scores_of_planted
 
@@ -46,12 +46,12 @@ def on_design(case, study, seed):
     if len(study.participants) < 2 or len(case.design.conditions) < 3:
         return {}
     return {
-        Measure("Default null"): _fires(study.participants, seed, "blocks"),
-        Measure("Permuted conditions"): _fires(study.participants, seed, "conditions"),
+        Measure("Default null"): fires(study.participants, seed, "blocks"),
+        Measure("Permuted conditions"): fires(study.participants, seed, "conditions"),
     }
 
 
-def _fires(people, seed, null):
+def fires(people, seed, null):
     """The verdict of 19 shuffles. A longer null extends a shorter one, so the first shuffle that
     reaches the real score settles it."""
     for n_shuffles in (2, 6, 19):

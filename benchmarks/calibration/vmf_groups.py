@@ -5,13 +5,13 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.calibration.scenario import Measure, Scenario, fired
+from benchmarks.calibration.scenario import Measure, Scenario, fired, judged
 from bids_mva.group.vmf.groups import compare_systems
 from bids_mva.group.vmf.sample import gather
-from bids_mva.methods.resampling import generator
 from bids_mva.methods.vmf.hierarchy import Hierarchy, fit_hierarchy
 from bids_mva.methods.vmf.mixture import fit_mixture
 from bids_mva.settings.vmf import VmfSettings
+from bids_mva.stats.resampling import generator
 from tests.planted_groups import Cohort, two_groups
 
 STUDIES_PER_DESIGN = 200
@@ -20,7 +20,7 @@ PLAIN = "The same without equal noise"
 
 
 def _comparison(study, seed, n_systems):
-    """A function that gives the table ``groups``. The consistency test and its check are spared."""
+    """A function that compares the systems. The consistency test and its check are spared."""
     settings = VmfSettings(
         seed,
         n_permutations=199,
@@ -35,14 +35,16 @@ def _comparison(study, seed, n_systems):
     profiles = [own.profiles(own.labels, procedure.selection).values for own in procedure.blocks]
     pooled = fit_mixture(np.hstack(profiles), n_systems, procedure.search, generator(seed, "fit"))
     fitted = fit_hierarchy(profiles, Hierarchy.around(pooled, len(profiles)), settings.tolerance)
-    return lambda: compare_systems(study, settings, sample, fitted).table
+    return lambda: compare_systems(study, settings, sample, fitted)
 
 
 def _false_positives(compare, also_plain):
-    outcomes = {Measure(ANY): fired(compare().p_fwe.min())}
+    compared = compare()
+    outcomes = judged(ANY, compared.table.p_fwe.min(), compared.caveats)
     if also_plain:
         with patch("bids_mva.group.vmf.groups.with_noise", lambda blocks, *_: blocks):
-            outcomes[Measure(PLAIN, "false positives, refused")] = fired(compare().p_fwe.min())
+            p = compare().table.p_fwe.min()
+        outcomes[Measure(PLAIN, "false positives, refused")] = fired(p)
     return outcomes
 
 
@@ -58,14 +60,11 @@ def _alike(controls, patients, n_systems, seed):
 
 
 def _planted(patients, seed):
-    table = _comparison(two_groups(Cohort(), patients, seed)[0], seed, 3)()
-    planted, p = "size" if patients.growth else "profile", table.groupby("measure").p_fwe.min()
-    return {
-        Measure(
-            f"A {measure} differs", "power" if measure == planted else "false positives"
-        ): fired(p[measure])
-        for measure in p.index
-    }
+    compared = _comparison(two_groups(Cohort(), patients, seed)[0], seed, 3)()
+    p = compared.table.groupby("measure").p_fwe.min()
+    planted, other = ("size", "profile") if patients.growth else ("profile", "size")
+    found = {Measure(f"A {planted} differs", "power"): fired(p[planted])}
+    return found | judged(f"A {other} differs", p[other], compared.caveats)
 
 
 _NULLS = {
@@ -76,6 +75,7 @@ _NULLS = {
     ),
     "16 against 4 with 2.5 times the noise": (Cohort(16, 150), Cohort(4, 150, noise=2.0), 3),
     "one condition is noisier in one group": (Cohort(), Cohort(noise=(2.0, *[0.8] * 5)), 3),
+    "12 against 12 with half the runs": (Cohort(12, 150), Cohort(12, 150, n_runs=2), 3),
     "one group has a fifth of the voxels, K = 5": (Cohort(), Cohort(n_voxels=60), 5),
 }
 _PLANTED = {
@@ -84,7 +84,7 @@ _PLANTED = {
     "a profile is turned by 8.5°": Cohort(shift=0.5),
 }
 SCENARIOS = [
-    *(Scenario(f"vMF groups: {name}", 200, partial(_alike, *own)) for name, own in _NULLS.items()),
+    *(Scenario(f"vMF groups: {name}", 500, partial(_alike, *own)) for name, own in _NULLS.items()),
     *(
         Scenario(f"vMF groups: {name}", 100, partial(_planted, own))
         for name, own in _PLANTED.items()
