@@ -62,14 +62,14 @@ def group_tests(study, seed):
     }
 
 
-def _false_differences(study, seed, prefix):
+def false_differences(study, seed):
     outcomes = {}
     for name, test in group_tests(study, seed).items():
-        outcomes |= judged(f"{prefix}{name}", *test)
+        outcomes |= judged(f"BADA, {name}", *test)
     return outcomes
 
 
-def _planted(study, effect, seed):
+def with_effect(study, effect, seed):
     people, code = [], dict(zip(CONDITIONS, CODES[effect], strict=True))
     for person in study.participants:
         patterns, columns = person.patterns(), person.roi_features("VT")
@@ -84,13 +84,12 @@ def _planted(study, effect, seed):
 def on_design(case, study, seed):
     """Even seeds plant a main effect in VT, and odd ones the interaction."""
     effect = "a:b" if seed % 2 and len(study.conditions) > 2 else "a"
-    planted = _planted(study, effect, seed)
+    planted = with_effect(study, effect, seed)
     found, others = _beside(planted, effect, seed)
     return {
         Measure("Any effect"): fired(_effects(study, seed)["p_fwe"].min()),
         Measure("Any other, beside a planted effect"): others,
         Measure("The planted effect", "power"): found,
-        **_false_differences(planted, seed, "Groups: "),
     }
 
 
@@ -149,7 +148,7 @@ def groups_study(first, second, n_conditions, seed, noise=1.0, spread=0.2, outli
         size = np.sqrt(rng.gamma(sd**-2, sd**2))
         people.append(_person(n, rng, size * signal, level * (outlier if n == 0 else 1)))
         attributes[people[-1].id] = {"group": "ab"[n < first]}
-    return _false_differences(StudyData(tuple(people), attributes), seed, "Groups: ")
+    return false_differences(StudyData(tuple(people), attributes), seed)
 
 
 def metric_study(seed):

@@ -6,15 +6,17 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from benchmarks.calibration.bada_design import group_tests
+from benchmarks.calibration.bada_design import false_differences, group_tests, with_effect
+from benchmarks.calibration.distatis import biased_tests
 from benchmarks.calibration.scenario import Family, Measure, fired, judged
-from bids_mva.group.between_groups import SMALL_GROUP_CAVEAT, Groups
+from bids_mva.group.between_groups import Groups
 from bids_mva.group.distatis import comparisons
 from bids_mva.group.distatis.clusters import add_clusters
 from bids_mva.group.distatis.models import model_tables
 from bids_mva.group.distatis.plan import make_plan
 from bids_mva.group.distatis.samples import collect_samples
 from bids_mva.group.distatis.tables import Collector
+from bids_mva.group.llda.contrasts import paired_tests
 from bids_mva.group.llda.groups import compare_roi_means
 from bids_mva.group.llda.maps import effects, roi_means
 from bids_mva.group.model_matrices import ModelSet
@@ -23,8 +25,9 @@ from bids_mva.settings.distatis import DistatisSettings
 from bids_mva.settings.llda import LldaSettings
 from bids_mva.stats.flips import Flips
 from bids_mva.stats.resampling import generator
-from tests.precision_studies import CATEGORIES, GRADED, People, Roi, names, simulate
+from tests.precision_studies import CATEGORIES, GRADED, People, Roi, simulate
 
+STUDIES_PER_DESIGN = 500
 N_DRAWS = 199
 N_ROIS = 8
 
@@ -36,8 +39,9 @@ def distatis_tests(study, seed, models=None, groups=True, **flags):
     samples = collect_samples(study, plan, Workers(), [])[0]
     if plan.tests_pairs:
         comparisons.add_pair_tests(collector, plan, samples)
-    comparisons.add_roi_tests(collector, plan, samples)
-    if groups:
+    if not plan.by_run:
+        comparisons.add_roi_tests(collector, plan, samples)
+    if groups and not plan.by_run:
         comparisons.add_group_tests(collector, plan, samples, study)
         add_clusters(collector, plan, samples)
     if models:
@@ -49,14 +53,41 @@ def distatis_tests(study, seed, models=None, groups=True, **flags):
     return collector.tables(), collector.caveats()
 
 
-def contrast_test(study, seed):
-    """LLDA's comparison of the groups, on the first condition less the second."""
-    first, second = names(2)
-    people, rois = study.participants, study.rois
-    maps = [effects(person) for person in people]
-    values = [roi_means(p, m[first] - m[second], rois) for p, m in zip(people, maps, strict=True)]
+def contrast_test(study, seed, conditions=("c00", "c01")):
+    """LLDA's comparison of the groups: on the first condition, less the second if there is one."""
     settings = LldaSettings(seed, n_permutations=N_DRAWS, group_column="group")
-    return compare_roi_means(study, settings, people, rois, "contrast", np.array(values))
+    values = _contrasts(study, conditions)
+    return compare_roi_means(study, settings, study.participants, study.rois, "contrast", values)
+
+
+def _contrasts(study, conditions):
+    rows = []
+    for person in study.participants:
+        first, *second = map(effects(person).get, conditions)
+        rows.append(roi_means(person, first - sum(second), study.rois))
+    return np.array(rows)
+
+
+def on_design(case, study, seed):
+    """The three noisiest participants are one group. Odd seeds plant an effect in every VT."""
+    outcomes, two = biased_tests(case, study, seed), case.design.conditions[:2]
+    is_group = len(study.participants) > 1
+    if is_group:
+        p = paired_tests(_contrasts(study, two), LldaSettings(seed))[1].p_fwe.min()
+        outcomes[Measure("LLDA, an ROI's contrast")] = fired(p)
+        for name, conditions in {"LLDA": two, "LLDA, one condition": two[:1]}.items():
+            (pair,) = contrast_test(study, seed, conditions).pairs
+            outcomes |= judged(name, pair["P"], pair["Caveats"])
+    if case.design.n_runs < 2:
+        return outcomes
+    study = with_effect(study, "a", seed) if seed % 2 else study
+    tables, caveats = distatis_tests(study, seed)
+    outcomes[Measure("Pairs")] = _fires(tables["pairs"], "roi != 'VT'" if seed % 2 else "p > 0")
+    if is_group:
+        outcomes[Measure("ROIs")] = fired(tables["roipairs"].p_fwe.min())
+        outcomes |= judged("Groups", tables["groups"].p_fwe.min(), [caveats.get("groups")])
+        outcomes |= false_differences(study, seed)
+    return outcomes
 
 
 def shared_effect(controls, patients, seed, size=0.25, layout=GRADED):
@@ -119,9 +150,8 @@ def values_study(sizes, spread, seed, skew=(0.0, 0.0)):
     rows = compared.rows
     covered = (rows.ci_low <= 0) & (rows.ci_high >= 0)
     outcomes = judged("Any ROI", rows.p_fwe.min(), compared.caveats)
-    if SMALL_GROUP_CAVEAT not in compared.caveats:
-        outcomes[Measure("Intervals", "coverage")] = covered.mean()
-    return outcomes
+    (line,) = outcomes
+    return outcomes | {Measure("Intervals", "coverage", stated=line.stated): covered.mean()}
 
 
 _ALIKE = People()

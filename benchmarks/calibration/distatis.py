@@ -15,7 +15,7 @@ import pandas as pd
 from benchmarks.calibration.coverage import share_covered
 from benchmarks.calibration.designs import BLOCKS, FIXED, UNEQUAL
 from benchmarks.calibration.real_null import shuffled_fingers
-from benchmarks.calibration.scenario import WITHHELD, Measure, Scenario, fired, judged
+from benchmarks.calibration.scenario import WITHHELD, Measure, Scenario, fired
 from bids_mva.group import distatis
 from bids_mva.group.distatis import maps, published
 from bids_mva.group.distatis.measure import measure
@@ -39,16 +39,12 @@ TESTS = {
     "rv": "any RV",
     "reliability": "any participant's mean RV",
     "rois": "any ROI's mean RV",
-    "roipairs": "any two ROIs",
     "models": "a model's fit",
 }
 HEADS = {
-    "pairs": "Pairs",
     "rv": "RVs",
     "reliability": "Participants",
     "rois": "ROIs",
-    "roipairs": "ROI pairs",
-    "groups": "Groups",
     "models": "Models",
 }
 STUDIES_PER_DESIGN = 500
@@ -106,12 +102,7 @@ def _regions(tables):
 
 
 def on_design(case, study, seed):
-    """Two ROIs of unequal size. Every true position is the origin.
-
-    The biased distances take turns. Their tests are withheld unless the design looks even, and a
-    study without a test counts as one without a false positive.
-    """
-    groups = {"group_column": "group"} if len(study.participants) > 1 else {}
+    """Two ROIs of unequal size. Every true position is the origin."""
     people = tuple(person.select(rois=["VT", "PFC"]) for person in study.participants)
     study = replace(study, participants=people)
 
@@ -119,31 +110,34 @@ def on_design(case, study, seed):
         if distatis.why_not(study, DistatisSettings(distance=distance)):
             return {}
         names = case.design.conditions
-        return _analysed(study, seed, _of_the_design, names, distance=distance, **groups)
+        return _analysed(study, seed, _of_the_design, names, distance=distance)
 
     outcomes = _verdicts(tables_of("crossnobis"), "")
     if case.name.startswith(WITH_DPRIME) and case.design.order != "chained":
         outcomes |= _verdicts(tables_of("dprime"), "d′: ")
-    if tables := tables_of(("correlation", "euclidean")[seed % 2]):
-        for name in ("rois", "models"):
-            if "p_fwe" in tables.get(name, ()):
-                p = tables[name].p_fwe.min()
-                outcomes[Measure(f"Biased: {HEADS[name]}")] = p <= ALPHA
-                outcomes[Measure("Biased: withheld", "warnings")] = np.isnan(p)
     return outcomes
 
 
-def _caveats(tables, name):
-    """Those of the comparison of groups, which alone may state a rate."""
-    findings = tables["findings"]
-    return findings.caveat[findings.question.str.startswith("Do the groups") & (name == "groups")]
+def biased_tests(case, study, seed):
+    """Correlation and Euclidean distances take turns. A withheld test is no false positive."""
+    distance, names = ("correlation", "euclidean")[seed % 2], case.design.conditions
+    if len(names) < 3 or len(study.participants) < 2:
+        return {}
+    study = StudyData(tuple(person.select(rois=["PFC"]) for person in study.participants))
+    tables = _analysed(study, seed, _of_the_design, names, distance=distance)
+    return {
+        Measure("Biased: RV"): tables["rois"].p_fwe.min() <= ALPHA,
+        Measure("Biased: models"): tables["models"].p_fwe.min() <= ALPHA,
+        Measure("Biased: withheld", "warnings"): tables["rois"].p.isna().all(),
+    }
 
 
 def _verdicts(tables, prefix):
-    outcomes = {}
-    for name, head in HEADS.items():
-        if "p_fwe" in tables.get(name, ()):
-            outcomes |= judged(prefix + head, tables[name].p_fwe.min(), _caveats(tables, name))
+    outcomes = {
+        Measure(prefix + head): fired(tables[name].p_fwe.min())
+        for name, head in HEADS.items()
+        if "p_fwe" in tables.get(name, ())
+    }
     if "models" in tables and not prefix:
         for model, p in tables["models"].groupby("model", sort=False).p:
             outcomes[Measure(f"Model: {model}")] = np.mean([fired(value) for value in p])

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.calibration.designs import CASES, null_study
 from benchmarks.calibration.real_null import shuffled_fingers
-from benchmarks.calibration.scenario import Measure, Scenario, fired, judged
+from benchmarks.calibration.scenario import Measure, Scenario, fired
 from bids_mva.derivatives.participant import roi_arrays
 from bids_mva.group.study import StudyData
 from bids_mva.simulation.design import Design
@@ -110,7 +110,7 @@ def on_design(case, study, seed):
     names, outcomes = case.design.conditions, {}
     if len(study.participants) < 2:
         return outcomes
-    analyses = {"Two": _result(study, seed, names[:2], group_column="group")}
+    analyses = {"Two": _result(study, seed, names[:2])}
     if len(names) > 2:
         analyses["Four"] = _result(study, seed, names)
         analyses["Factor"] = _result(study, seed, names[:2], names[2:])
@@ -121,12 +121,7 @@ def on_design(case, study, seed):
         outcomes[f"{name}: ROI"] = fired(tables["rois"].p_fwe.min())
     summary, tables = analyses["Two"]
     outcomes["Two: kept"] = bool(summary["KeptROIs"])
-    outcomes["Two: contrast"] = fired(tables["rois"].p_fwe_contrast.min())
-    (pair,) = summary["GroupComparisons"]
-    groups = judged("Groups", pair["P"], pair["Caveats"])
-    of_one = analysed(study, "llda", conditions=names[:1], group_column="group", random_seed=seed)
-    groups |= judged("Groups, one condition", of_one.summary["P"], of_one.summary["Caveats"])
-    return {Measure(name): outcome for name, outcome in outcomes.items()} | groups
+    return {Measure(name): outcome for name, outcome in outcomes.items()}
 
 
 def _sparse_trials(seed):

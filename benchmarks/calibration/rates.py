@@ -39,7 +39,8 @@ class Rate:
             return False
         if measure.kind == "false positives":
             return bool(self.interval[0] > (measure.stated or MOST_FALSE_POSITIVES))
-        return measure.kind == "coverage" and bool(self.outcomes.mean() < LEAST_COVERAGE)
+        is_promised = measure.kind == "coverage" and not measure.stated
+        return is_promised and bool(self.outcomes.mean() < LEAST_COVERAGE)
 
 
 def measure_rates(scenario, n_studies, first_seed, workers, repeat=True):

@@ -20,7 +20,7 @@ from bids_mva.methods.decoding.inference import DecodingDraws
 from bids_mva.stats.outcome import Outcome
 from bids_mva.stats.resampling import generator
 from tests.commands import analysed
-from tests.precision_studies import GRADED, NOTHING, People, Roi, simulate
+from tests.precision_studies import GRADED, People, Roi, simulate
 
 _OF_MODELS = "bids_mva.group.distatis.model_comparisons.intersection_union"
 _OF_TRANSFER = "bids_mva.methods.decoding.cross.intersection_union"
@@ -92,8 +92,14 @@ def _new_conditions(seed):
     }
 
 
+def _noise(people, seed):
+    """A small ROI, in which the first of four conditions has three times the others' noise."""
+    people = replace(people, noise=(3, 1, 1, 1))
+    return simulate({"a": Roi(8, np.zeros((4, 1)))}, people, seed=seed).study._data
+
+
 def _accuracy(seed):
-    study = simulate({"a": Roi(40, NOTHING)}, _ONE_NOISY, seed=seed).study._data
+    study, alone = _noise(People(20, n_runs=4), seed), _noise(People(1, n_runs=30), seed)
     flags = {"random_seed": seed, "n_permutations": 199}
     lines = _lines(
         "Decoding, with one noisy condition",
@@ -104,7 +110,7 @@ def _accuracy(seed):
     return lines | _lines(
         "BADA, with one noisy condition",
         "the accuracy alone",
-        lambda: analysed(study, "bada", n_bootstraps=10, **flags).summary["AccuracyP"],
+        lambda: analysed(alone, "bada", n_bootstraps=10, **flags).summary["AccuracyP"],
         patch("bids_mva.methods.bada.analysis.are_unlike", lambda *_: False),
     )
 
@@ -139,7 +145,7 @@ def _withheld(name, p):
 
 def _biased_distances(seed):
     flags = {"random_seed": seed, "n_permutations": 199, "n_bootstraps": 20}
-    study = simulate({"a": Roi(40, NOTHING)}, _ONE_NOISY, seed=seed).study._data
+    study = _noise(People(20, n_runs=4), seed)
     with patch("bids_mva.group.distatis.plan.design_evenness", lambda *_: "even"):
         p = analysed(study, "distatis", distance="correlation", **flags).tables["rois"].p_fwe[0]
     lines = _withheld("RV of correlation distances, with one noisy condition", p)
@@ -158,24 +164,25 @@ def _biased_distances(seed):
     return lines | _withheld("Clusters of Euclidean distances, with unequal noise", p)
 
 
-def _designs(seed):
-    case_of = {case.name: case for case in CASES}
-    one_run = case_of["One run"]
-    one_run = replace(one_run, design=replace(one_run.design, order="fixed", harsh=True))
-    flags, lines = {"random_seed": seed, "n_permutations": 199, "n_bootstraps": 10}, {}
-    fixed = null_study(case_of["Fixed order"], seed)
-    studies = {"blocks of one run": null_study(one_run, seed), "scans": fixed}
+def _bada(name, observations, seed):
+    study = null_study(next(case for case in CASES if case.name == name), seed)
+    flags = {"random_seed": seed, "n_permutations": 199, "n_bootstraps": 10}
     with patch("bids_mva.group.bada.why_untestable", lambda *_: None):
-        for name, study in studies.items():
-            summary = analysed(study, "bada", observations=name.split()[0], **flags).summary
-            lines |= _withheld(f"BADA's {name}, in a fixed order", summary["RSquaredP"])
+        summary = analysed(study, "bada", observations=observations, **flags).summary
+    return _withheld(f"BADA's R² of {observations}: {name.lower()}", summary["RSquaredP"])
+
+
+def _mixture(seed):
+    study = null_study(next(case for case in CASES if case.name == "Fixed order"), seed)
     with patch("bids_mva.group.vmf.sample._exchangeable", lambda *_: True):
-        fires = vmf.fires(fixed.participants, seed, "conditions")
-    return lines | {Measure("The mixture's permuted conditions, in a fixed order", _REFUSED): fires}
+        fires = vmf.fires(study.participants, seed, "conditions")
+    return {Measure("The mixture's permuted conditions: fixed order", _REFUSED): fires}
 
 
+_WITHHELD = (_biased_distances, partial(_bada, "Fixed order", "scans"), _mixture)
 SCENARIOS = [
     Scenario("The larger of two p values", 300, partial(combined, (_models, _accuracy, _transfer))),
     Scenario("The largest of three p values", 500, _new_conditions),
-    Scenario("Withheld p values", 100, partial(combined, (_biased_distances, _designs))),
+    Scenario("Withheld p values", 100, partial(combined, _WITHHELD)),
+    Scenario("Withheld p values of one run", 500, partial(_bada, "One run", "blocks")),
 ]
