@@ -11,6 +11,7 @@ nav:
       - methods/vmf-hierarchical.md
       - methods/llda.md
       - methods/mubada.md
+      - methods/comparisons.md
       - {glob: "methods/*.md", ignore_no_matches: true}
   - Your data: [inputs.md, rois.md, betas.md, stats-models.md, outputs.md, reports.md]
   - Running: [python.md, containers.md, clusters.md, platforms.md]

@@ -25,7 +25,7 @@ from bids_mva.settings.distatis import DistatisSettings
 from bids_mva.settings.llda import LldaSettings
 from bids_mva.stats.flips import Flips
 from bids_mva.stats.resampling import generator
-from tests.precision_studies import CATEGORIES, GRADED, People, Roi, simulate
+from tests.precision_studies import CATEGORIES, GRADED, People, Roi, analyse, model, simulate
 
 STUDIES_PER_DESIGN = 500
 N_DRAWS = 199
@@ -128,6 +128,31 @@ def shared_effect(controls, patients, seed, size=0.25, layout=GRADED):
     return outcomes
 
 
+def equidistant(size, seed):
+    """All conditions lie equally far apart, and the first is 2.5 times as noisy as the others."""
+    people, first = People(20, noise=(2.5, *[1] * 5)), model(np.eye(6)[:, :1])
+    study = simulate({"a": Roi(100, size * np.eye(6))}, people, seed=seed).study
+    models = {"apart": first, "amid": (2 - first) * (1 - np.eye(6))}
+    result = analyse(study, "distatis", seed, models=models)
+    shared = result.findings.iloc[0]
+    return {
+        Measure("A model fits"): fired(result.tables["models"].p_fwe.min()),
+        **judged("A shared geometry", shared.p_fwe, [shared.caveat]),
+    }
+
+
+def one_estimate(seed):
+    """One run of equidistant conditions, in a large ROI and a small one."""
+    rois = {"large": Roi(200, 0.5 * np.eye(6)), "small": Roi(25, 0.5 * np.eye(6))}
+    study = simulate(rois, People(20, n_runs=1), seed=seed).study
+    flags = {"distance": "correlation", "models": {"graded": model(GRADED)}}
+    tables = analyse(study, "distatis", seed, **flags).tables
+    return {
+        Measure("A model fits"): fired(tables["models"].p_fwe.min()),
+        Measure("A shared geometry"): fired(tables["rois"].p_fwe.min()),
+    }
+
+
 def _fires(table, rows):
     return fired(min(table.query(rows).p_fwe, default=1.0))
 
@@ -184,5 +209,13 @@ _VALUES = {
 }
 SCENARIOS = [
     Family("A shared effect with unequal precision", 500, _SHARED),
+    Family(
+        "Equidistant conditions",
+        500,
+        {
+            **{f"Uneven errors, SD {size}": partial(equidistant, size) for size in (0.4, 1.0)},
+            "One estimate of each, correlation distances": one_estimate,
+        },
+    ),
     Family("The linear model on participants' values", 2000, _VALUES),
 ]

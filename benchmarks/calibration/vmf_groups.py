@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.calibration import plain
 from benchmarks.calibration.scenario import Measure, Scenario, fired, judged
 from bids_mva.group.vmf.groups import compare_systems
 from bids_mva.group.vmf.sample import gather
@@ -35,7 +36,7 @@ def _comparison(study, seed, n_systems):
     profiles = [own.profiles(own.labels, procedure.selection).values for own in procedure.blocks]
     pooled = fit_mixture(np.hstack(profiles), n_systems, procedure.search, generator(seed, "fit"))
     fitted = fit_hierarchy(profiles, Hierarchy.around(pooled, len(profiles)), settings.tolerance)
-    return lambda: compare_systems(study, settings, sample, fitted)
+    return partial(compare_systems, study, settings, sample, fitted)
 
 
 def _false_positives(compare, also_plain):
@@ -60,10 +61,15 @@ def _alike(controls, patients, n_systems, seed):
 
 
 def _planted(patients, seed):
-    compared = _comparison(two_groups(Cohort(), patients, seed)[0], seed, 3)()
+    compare = _comparison(two_groups(Cohort(), patients, seed)[0], seed, 3)
+    compared, sizes = compare(), compare.args[-1].weights
     p = compared.table.groupby("measure").p_fwe.min()
     planted, other = ("size", "profile") if patients.growth else ("profile", "size")
     found = {Measure(f"A {planted} differs", "power"): fired(p[planted])}
+    if patients.growth and patients.noise == Cohort().noise:
+        # Doubled, as the default is for asking about the profiles too.
+        by_hand = 2 * plain.welch(sizes, np.arange(len(sizes)) >= Cohort().n_participants)
+        found[Measure("A size differs", "power", "plain")] = fired(by_hand.min())
     return found | judged(f"A {other} differs", p[other], compared.caveats)
 
 

@@ -92,3 +92,12 @@ def test_conditions_do_not_come_closer_in_a_visit_because_others_moved_apart():
     )
     assert after[0] > 3 * before[0]
     assert after[-1] / before[-1] == pytest.approx(1, abs=0.06)
+
+
+def test_one_noisy_condition_does_not_make_a_model_fit_equidistant_conditions():
+    amid = (2 - model(np.eye(6)[:, :1])) * (1 - np.eye(6))
+    study = {"a": Roi(200, np.eye(6))}, People(20, noise=(2.5, *[1] * 5))
+    assert n_yes("'amid' fit", "distatis", *study, models={"amid": amid}) < 3
+    assert n_yes("share a geometry", "distatis", *study, noise_scaling="none") < 3
+    shared = analyse(simulate(*study).study, "distatis").findings.iloc[0]
+    assert "--noise-scaling none" in shared.caveat

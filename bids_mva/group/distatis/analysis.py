@@ -88,7 +88,7 @@ def run(study: StudyData, settings: DistatisSettings, workers: Workers) -> Group
             comparisons.add_pair_tests(collector, plan, samples)
     for sample, fit in zip(mapped, fits, strict=True):
         maps.add_map_tables(collector, plan, sample, fit)
-    cautions.add_caveats(collector, plan)
+    cautions.add_caveats(collector, plan, samples)
     shares = [fit.map.negative_share for fit in fits]
     n_permutations, outliers = add_reliability(collector, plan, samples, shares, workers)
     fit_of = {sample.roi: fit for sample, fit in zip(samples, fits, strict=True)}

@@ -8,8 +8,15 @@ from bids_mva.group.distatis.ellipses import FEWEST_FOR_REGIONS
 from bids_mva.group.distatis.maps import CompromiseFit
 from bids_mva.group.distatis.plan import DistatisPlan
 from bids_mva.group.distatis.reliability import compares_participants
+from bids_mva.group.distatis.samples import RoiSample, scaling_bends_distances
 from bids_mva.group.distatis.tables import Collector
+from bids_mva.group.distatis.units import tests_runs
 
+_BENT = (
+    "The conditions' errors are uneven, so dividing imported effects by their root mean square "
+    "bends the distances a little. Conditions that all lie equally far apart can then give a yes: "
+    "in up to 100% of simulated studies with strong patterns. Confirm with --noise-scaling none."
+)
 _LARGE_NEGATIVE_SHARE = 0.1
 # Among many ROIs, nearly everyone is an outlier in a few by chance.
 _LEAST_SHARE_OF_ROIS = 0.25
@@ -107,7 +114,7 @@ def _of_outliers(outliers: dict[str, list[str]], with_signal: set[str]) -> list[
     ]
 
 
-def add_caveats(collector: Collector, plan: DistatisPlan) -> None:
+def add_caveats(collector: Collector, plan: DistatisPlan, samples: list[RoiSample]) -> None:
     alone = (
         "With one participant, runs are the unit: the results speak for new runs of this "
         "participant, not for other people."
@@ -118,6 +125,9 @@ def add_caveats(collector: Collector, plan: DistatisPlan) -> None:
     if not plan.unequal_noise or plan.published:
         tables.append("models")
     collector.warn(_of_design(plan), *tables)
+    if compares_participants(plan) and scaling_bends_distances(samples):
+        for table in ["rois", "models"] if tests_runs(samples) else ["rois"]:
+            collector.qualify(_BENT, table)
 
 
 def _of_published(plan: DistatisPlan) -> list[str]:

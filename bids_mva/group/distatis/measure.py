@@ -27,8 +27,8 @@ class MeasuredDistances:
     ``covariance`` (K, K) and ``strata`` (K,) tell the RV tests how the design shapes the errors.
     With d′, ``crossnobis`` is what pairs and models are tested on, and ``row_variances`` (K,) shows
     how noisy each condition's rows are.
-    ``noise_variance`` is that of a crossnobis distance on noise, up to a factor. ``unscaled`` are
-    crossnobis distances with one scale for all voxels, where each voxel's own would hold signal.
+    ``noise_variance`` is that of a crossnobis distance on noise, up to a factor. ``rescaled`` are
+    the distances of imported effects on a scale that holds less signal than each voxel's own.
     """
 
     values: np.ndarray
@@ -43,7 +43,7 @@ class MeasuredDistances:
     half_samples: np.ndarray | None = None
     noise: str | None = None
     noise_variance: float | None = None
-    unscaled: np.ndarray | None = None
+    rescaled: np.ndarray | None = None
 
 
 def measure(plan: DistatisPlan, person: Participant) -> dict[str, MeasuredDistances]:
@@ -55,7 +55,14 @@ def measure(plan: DistatisPlan, person: Participant) -> dict[str, MeasuredDistan
     raw, scaled = person.patterns(), _scaled(plan, person)
     by_roi = {roi: person.roi_features(roi) for roi in person.rois}
     if not plan.cross_validated:
-        return {roi: _of_means(plan, person, scaled.columns(at)) for roi, at in by_roi.items()}
+        measured = {roi: _of_means(plan, person, scaled.columns(at)) for roi, at in by_roi.items()}
+        if plan.evenness != "uneven" and _scales(plan) and scales_by_own_size(person):
+            # With few rows, a voxel's own root mean square would remove much of its effect.
+            shrunk = replace(raw, values=raw.without_run_means().values / person.noise_level())
+            for roi, at in by_roi.items():
+                values = _distance_of_means(plan, plan.distance, shrunk.columns(at))
+                measured[roi] = replace(measured[roi], rescaled=values)
+        return measured
     if plan.distance == "crossnobis":
         measured = {roi: _crossnobis(plan, person, raw, scaled, roi) for roi in person.rois}
     else:
@@ -71,7 +78,7 @@ def measure(plan: DistatisPlan, person: Participant) -> dict[str, MeasuredDistan
         variance = np.mean(raw.columns(person.features()).without_run_means().values ** 2) or 1
         for roi, at in by_roi.items():
             distances = run_products(raw.columns(at), plan.conditions).crossnobis()
-            measured[roi] = replace(measured[roi], unscaled=np.nan_to_num(distances) / variance)
+            measured[roi] = replace(measured[roi], rescaled=np.nan_to_num(distances) / variance)
     return measured
 
 

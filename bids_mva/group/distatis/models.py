@@ -10,7 +10,7 @@ from bids_mva.group.distatis.maps import CompromiseFit, products_of, projected_c
 from bids_mva.group.distatis.model_comparisons import Columns, compare_models
 from bids_mva.group.distatis.plan import DistatisPlan
 from bids_mva.group.distatis.reliability import ceilings
-from bids_mva.group.distatis.samples import RoiSample
+from bids_mva.group.distatis.samples import RoiSample, scaling_bends_distances
 from bids_mva.group.distatis.tables import WITHHELD, Collector
 from bids_mva.group.distatis.units import FlippedUnits
 from bids_mva.group.frames import dimension_columns
@@ -180,13 +180,21 @@ def _test(
         return _relabel(plan, predicted, np.concatenate(measured))
     if not plan.allows_for_design:
         units = FlippedUnits.participants(plan, samples)
+        statistic = "each model's mean correlation with the distances"
+        if plan.evenness != "uneven" and any(sample.is_rescaled for sample in samples):
+            measured = [standardized(sample.compared_values, kind) for sample in samples]
+            statistic += ", with each voxel's scale shrunk towards the median voxel's,"
         fits = units.stacked(samples, [rows @ predicted.T for rows in measured])
-        return flip_sums(fits, units.flips, "each model's mean correlation with the distances")
+        return flip_sums(fits, units.flips, statistic)
     units = FlippedUnits.of_distances(plan, samples)
-    covariances = [_deviations(units.unbiased_distances(s)) @ predicted.T for s in samples]
+    distances = [units.unbiased_distances(sample) for sample in samples]
     statistic = "each model's covariance with the crossnobis distances"
     if units.are_runs:
         statistic += ", as the runs' jackknife values,"
+    elif scaling_bends_distances(samples):
+        distances = [sample.compared_values for sample in samples]
+        statistic += ", with one scale for all voxels,"
+    covariances = [_deviations(of_roi) @ predicted.T for of_roi in distances]
     outcome = flip_sums(units.stacked(samples, covariances), units.flips, statistic)
     against = np.concatenate([predicted @ rows.mean(axis=0) for rows in measured]) <= 0
     return outcome.unless(against, "the model's mean correlation was not positive")

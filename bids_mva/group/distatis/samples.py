@@ -1,5 +1,6 @@
 """The matrices that enter each ROI's analysis, and the rules that leave others out."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from bids_mva.group.frames import pair_columns
 from bids_mva.group.study import StudyData
 from bids_mva.methods.distatis.compromise import as_rows, cross_products, pair_matrices, unit_rows
 from bids_mva.methods.distatis.crossnobis import RunParts
+from bids_mva.methods.exchangeability import is_shared, unevenness
 from bids_mva.methods.workers import Workers
 
 FEWEST_MATRICES = 2
@@ -68,11 +70,15 @@ class RoiSample:
         """Each participant's, where runs may be the unit of crossnobis or d′."""
         return [person.run_parts for person in self.measured.values() if person.run_parts]
 
+    @property
+    def is_rescaled(self) -> bool:
+        return any(person.rescaled is not None for person in self.measured.values())
+
     @cached_property
     def compared_values(self) -> np.ndarray:
-        """``tested_values``, with one scale for all voxels where their own would hold signal."""
+        """``tested_values``, but rescaled where each voxel's own scale would hold signal."""
         people = zip(self.measured.values(), self.tested_values, strict=True)
-        return np.array([tested if p.unscaled is None else p.unscaled for p, tested in people])
+        return np.array([tested if p.rescaled is None else p.rescaled for p, tested in people])
 
     @cached_property
     def geometries(self) -> np.ndarray:
@@ -177,6 +183,20 @@ def has_unequal_noise(samples: list[RoiSample]) -> bool:
     found = [person.row_variances for person in people if person.row_variances is not None]
     variances = np.mean(found, axis=0) if found else np.ones(1)
     return bool(variances.max() > _MOST_VARIANCE_RATIO * variances.min())
+
+
+def scaling_bends_distances(samples: list[RoiSample]) -> bool:
+    """Whether each voxel was divided by its own root mean square, and the errors are uneven.
+
+    That divisor then follows the noisiest conditions most, and shrinks their distances.
+    """
+    departures = defaultdict(list)
+    for sample in samples:
+        for name, person in sample.measured.items():
+            if person.rescaled is not None and person.covariance is not None:
+                departures[name].append(unevenness(person.covariance))
+    means = [[np.mean(of_rois, axis=0)] for of_rois in departures.values()]
+    return len(means) > 1 and is_shared(np.array(means))
 
 
 def _units(
