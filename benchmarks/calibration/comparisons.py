@@ -111,7 +111,8 @@ def shared_effect(controls, patients, seed, size=0.25, layout=GRADED):
     is_as_strong = controls.strength == patients.strength
     for name in ("shape", "strength", "partial scores") if is_as_strong else ("shape",):
         outcomes |= judged(f"BADA, {name}", *of_bada[name])
-    if is_as_strong:
+    # With one mean square, a group whose strength varies more has a smaller mean contrast.
+    if is_as_strong and controls.spread == patients.spread:
         (pair,) = contrast_test(study, seed).pairs
         outcomes |= judged("LLDA", pair["P"], pair["Caveats"])
     if "clusters" in tables:

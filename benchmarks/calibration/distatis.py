@@ -155,6 +155,7 @@ def simulated(design, published_every, seed):
     tables = _analysed(StudyData(tuple(p.select(rois=["VT", "PFC"]) for p in people)), seed)
     study = StudyData(tuple(person.select(rois=["VT"]) for person in people))
     of_dprime = _analysed(study, seed, distance="dprime")
+    tables = {name: table for name, table in tables.items() if name != "pairs"}
     outcomes = _fired(tables, "crossnobis", kind) | _fired(of_dprime, "dprime", kind)
     if alone and not design.effect:
         for distance, found in {"crossnobis": tables, "dprime": of_dprime}.items():

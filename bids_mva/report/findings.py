@@ -96,4 +96,4 @@ def _numbers(row: Any) -> str:
         f"p = {p_text(row.verdict)}" if pd.notna(row.verdict) else "",
     ]
     bracket = ", ".join(filter(None, notes))
-    return " ".join(filter(None, [*parts, bracket and f"({bracket})"]))
+    return " ".join(filter(None, [*parts, f"({bracket})" if bracket and any(parts) else bracket]))

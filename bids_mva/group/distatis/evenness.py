@@ -12,13 +12,13 @@ import numpy as np
 
 from bids_mva.derivatives.participant import Participant
 from bids_mva.group.study import StudyData
-from bids_mva.methods.exchangeability import errors_are_exchangeable, is_shared, unevenness
+from bids_mva.methods.exchangeability import is_shared, unevenness
 
 Evenness = Literal["even", "assumed", "uneven"]
 
 
 def design_evenness(study: StudyData, conditions: Sequence[str]) -> Evenness:
-    """``assumed`` means that there is neither a repeat nor a timing that could show otherwise."""
+    """``assumed`` is for one imported estimate of each condition, whose timing is unknown."""
     people = [p for p in study.participants if p.rois and set(conditions) <= set(p.conditions)]
     if len(people) < 2 or (study.input == "bold" and study.confounds):
         return "uneven"
@@ -26,9 +26,13 @@ def design_evenness(study: StudyData, conditions: Sequence[str]) -> Evenness:
         return "uneven"
     if study.input == "bold":
         return "even"
-    patterns = (person.patterns().columns(person.features()) for person in people)
-    are_even = errors_are_exchangeable(patterns, conditions)
-    return "assumed" if are_even is None else "even" if are_even else "uneven"
+    # Repeats show unequal numbers of trials too unreliably, and crossnobis can use them anyway.
+    return "uneven" if sum(map(_has_repeats, people)) > 1 else "assumed"
+
+
+def _has_repeats(person: Participant) -> bool:
+    conditions = person.patterns().conditions
+    return len(conditions) > len(set(conditions))
 
 
 def _design_covariance(person: Participant, conditions: Sequence[str]) -> np.ndarray:
