@@ -96,13 +96,23 @@ class StorageError(AppError):
 
 
 def explained(error: Exception) -> AppError:
-    """Any exception as an error for the user. One that we did not foresee keeps its traceback."""
+    """Any exception as an error for the user. One that we did not foresee keeps its traceback.
+
+    Numba and other libraries wrap Ctrl-C in errors of their own. That is raised again as it was.
+    """
+    causes: list[BaseException] = [error]
+    while (cause := causes[-1].__cause__ or causes[-1].__context__) and cause not in causes:
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        causes.append(cause)
     if isinstance(error, AppError):
         return error
     if isinstance(error, MemoryError | BrokenExecutor):
         killed = isinstance(error, BrokenExecutor)
-        cause = "Workers were killed, most likely for lack of memory" if killed else "Out of memory"
-        return AppError(f"{cause}. Lower --nprocs, use smaller ROIs, or ask for more memory.")
+        reason = (
+            "Workers were killed, most likely for lack of memory" if killed else "Out of memory"
+        )
+        return AppError(f"{reason}. Lower --nprocs, use smaller ROIs, or ask for more memory.")
     if isinstance(error, OSError):
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "Free some space" if full else "Check the path and its permissions"

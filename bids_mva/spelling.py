@@ -10,4 +10,4 @@ def plain_spelling(text: str) -> str:
 
 
 def is_path(text: str) -> bool:
-    return bool(re.search(r"\.(nii|nii\.gz|mgz|gii|annot|img|hdr)$", text))
+    return bool(re.search(r"\.(nii|nii\.gz|mg[hz]|gii|annot|img|hdr|HEAD|BRIK|BRIK\.gz)$", text))

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bids_mva.api.given import by_name, each_participant, labels, numbers
+from bids_mva.api.given import by_name, each_participant, in_order_of, labels, numbers
 from bids_mva.derivatives.maps import Unplaced
 from bids_mva.derivatives.participant import Participant, Run, pattern_arrays, roi_arrays
 from bids_mva.errors import DataError, UsageError, listing
@@ -28,8 +29,11 @@ def from_patterns(patterns: Any, conditions: Any, runs: Any, statistic: str) -> 
     found = []
     for name, entry in people.items():
         values, rois = _side_by_side(entry, f"The patterns of {name}", "observations × features")
-        own = labels(conditions_of[name], len(values), f"The conditions of {name}")
-        in_runs = labels(runs_of.get(name, [1] * len(values)), len(values), f"The runs of {name}")
+        given = (conditions_of[name], runs_of.get(name, [1] * len(values)))
+        own, in_runs = (
+            labels(in_order_of(_first_roi(entry), column), len(values), f"The {what} of {name}")
+            for what, column in zip(("conditions", "runs"), given, strict=True)
+        )
         if runs is None and len(set(own)) < len(own):
             raise UsageError(
                 f"{name} has several rows of one condition. Give each row's run in runs: the tests "
@@ -48,7 +52,10 @@ def from_matrices(matrices: Any, conditions: Any) -> list[Participant]:
 def from_images(scans: Any) -> list[Participant]:
     people: list[Participant] = []
     n_features = 0
-    for name, entry in by_name(scans, "scans").items():
+    entries = by_name(scans, "scans")
+    first = next(iter(entries.values()))
+    for name, entry in entries.items():
+        entry = _features_as_in(first, entry)
         values, rois = _side_by_side(entry, f"The scans of {name}", "sessions × features", True)
         warnings: list[str] = []
         arrays, kept = _feature_arrays(name, rois, np.isfinite(values).all(axis=0), warnings)
@@ -111,8 +118,9 @@ def _of_matrices(name: str, entry: Any, conditions: Any) -> Participant:
     order = [own.index(condition) for condition in names]
     for roi, given in by_roi.items():
         what = f"The matrix of {name}" + f" in {roi}" * isinstance(entry, Mapping)
-        if hasattr(given, "columns") and set(map(str, given.columns)) == set(own):
-            given = _reordered(given, own)
+        if isinstance(given, list | tuple):
+            given = [_reordered(matrix, own, what) for matrix in given]
+        given = _reordered(given, own, what)
         values = numbers(given, what, np.float64)
         if values.ndim not in (2, 3) or values.shape[-2:] != (len(own),) * 2:
             raise DataError(
@@ -132,13 +140,35 @@ def _of_matrices(name: str, entry: Any, conditions: Any) -> Participant:
     return _participant(name, "distances", "distance", runs, names, rois, arrays, None, warnings)
 
 
-def _reordered(frame: Any, conditions: Sequence[str]) -> np.ndarray:
-    """A data frame names its conditions, so it is matched by name."""
-    columns, index = [str(c) for c in frame.columns], [str(row) for row in frame.index]
-    rows = index if set(index) == set(columns) else columns
-    return frame.to_numpy()[
-        np.ix_(*([own.index(c) for c in conditions] for own in (rows, columns)))
-    ]
+def _reordered(frame: Any, conditions: Sequence[str], what: str) -> Any:
+    """A data frame that names its conditions is matched by name."""
+    if not isinstance(frame, pd.DataFrame):
+        return frame
+    rows, columns = (labels(axis, None, f"{what}: its labels") for axis in frame.axes)
+    for names, axis in zip((rows, columns), frame.axes, strict=True):
+        is_numbered = axis.equals(pd.RangeIndex(len(axis)))
+        if not is_numbered and set(names) != set(conditions) and set(names) & set(conditions):
+            raise DataError(
+                f"{what} names {listing(names)}, and the conditions are {listing(conditions)}. "
+                "Spell them alike, or give the matrix as an array in the conditions' order."
+            )
+    named = [names for names in (rows, columns) if sorted(names) == sorted(conditions)]
+    if not named or len(rows) != len(columns):
+        return frame
+    orders = ([names.index(name) for name in conditions] for names in (named[0], named[-1]))
+    return frame.to_numpy()[np.ix_(*orders)]
+
+
+def _first_roi(entry: Any) -> Any:
+    return next(iter(entry.values()), None) if isinstance(entry, Mapping) else entry
+
+
+def _features_as_in(first: Any, entry: Any) -> Any:
+    """One participant's scans, with named ROIs and features in the order of the ``first``'s."""
+    if isinstance(first, Mapping) and isinstance(entry, Mapping):
+        rois = [*(roi for roi in first if roi in entry), *(r for r in entry if r not in first)]
+        return {roi: in_order_of(first.get(roi), entry[roi], "columns") for roi in rois}
+    return in_order_of(first, entry, "columns")
 
 
 def _side_by_side(
@@ -146,7 +176,12 @@ def _side_by_side(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """All ROIs as one matrix, and each one's columns in it."""
     given = entry if isinstance(entry, Mapping) else {BRAIN: entry}
-    parts = {str(roi): numbers(values, what, np.float32) for roi, values in given.items()}
+    parts = {
+        str(roi): numbers(
+            values if one_row else in_order_of(_first_roi(entry), values), what, np.float32
+        )
+        for roi, values in given.items()
+    }
     parts = {roi: part[None] if one_row and part.ndim == 1 else part for roi, part in parts.items()}
     shapes = [part.shape for part in parts.values()]
     if (

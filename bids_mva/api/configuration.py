@@ -13,8 +13,10 @@ from typing import Any
 
 from bids_mva.errors import UnknownLevelError, UsageError
 from bids_mva.inputs.text import read_text
+from bids_mva.registry import METHODS
 from bids_mva.settings import Settings, all_flags, sections
 from bids_mva.settings.flags import LEVEL_SECTIONS, Flag
+from bids_mva.settings.method import shared_names
 
 LEVELS = ("participant", "group")
 
@@ -30,9 +32,14 @@ def build_settings(
         raise UnknownLevelError(f"The level '{level}' must be 'participant' or 'group'.")
     given = {find_flag(name, "The call", as_keyword=True): value for name, value in flags.items()}
     given = {flag: value for flag, value in given.items() if value is not None}
-    config_file = find_flag("config-file", "The call")
+    config_file, by_method = find_flag("config-file", "The call"), {}
     if config_file in given:
-        given = _read_config(config_file.convert(given[config_file])) | given
+        for_all, of_methods = _read_config(config_file.convert(given[config_file]))
+        by_method = {
+            method: {flag: flag.convert(v) for flag, v in entries.items() if flag not in given}
+            for method, entries in of_methods.items()
+        }
+        given = for_all | given
     values: dict[str, dict[str, Any]] = defaultdict(dict)
     for flag, value in given.items():
         values[flag.section][flag.field] = value
@@ -43,6 +50,7 @@ def build_settings(
         level,
         **{level: built.pop(level) for level in LEVEL_SECTIONS},
         methods=built,
+        by_method=by_method,
         given=frozenset(flag.name for flag in given),
     )
 
@@ -78,15 +86,26 @@ def _by_spelling() -> dict[str, Flag]:
     return {spelling: flag for flag in all_flags() for spelling in flag.spellings}
 
 
-def _read_config(path: Path) -> dict[Flag, Any]:
-    """Keys are flags, at the top or under any table; under ``[vmf]``, ``starts`` is enough."""
+def _read_config(path: Path) -> tuple[dict[Flag, Any], dict[str, dict[Flag, Any]]]:
+    """The flags for all methods, and by method those of the level that are for it alone.
+
+    Keys are flags, at the top or under any table; under ``[vmf]``, ``starts`` is enough.
+    """
     try:
         content = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UsageError(f"{path} is not valid TOML: {error}.") from error
-    flags, given = _by_spelling(), {}
+    flags, for_all = _by_spelling(), dict[Flag, Any]()
+    by_method: dict[str, dict[Flag, Any]] = defaultdict(dict)
     for table, entries in content.items():
+        shared = shared_names(sections()[table]) if table in METHODS else ()
         for key, value in entries.items() if isinstance(entries, Mapping) else [(table, entries)]:
-            key = key.replace("_", "-")
-            given[flags.get(f"--{table}-{key}") or find_flag(key, str(path))] = value
-    return given
+            flag = flags.get(f"--{table}-{key.replace('_', '-')}") or find_flag(key, str(path))
+            is_its_own = flag.section in LEVEL_SECTIONS and flag.field in shared
+            chosen = by_method[table] if is_its_own else for_all
+            if chosen.setdefault(flag, value) != value:
+                raise UsageError(
+                    f"{path} sets {flag.name} twice, to {chosen[flag]!r} and to {value!r}, and a "
+                    "run can have only one. Keep one of them."
+                )
+    return for_all, by_method

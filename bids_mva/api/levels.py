@@ -18,6 +18,7 @@ from bids_mva.derivatives.origin import Inputs
 from bids_mva.derivatives.other_study import check_same_study
 from bids_mva.errors import MissingInputError
 from bids_mva.group.level import choose_methods, run_method, study_warnings
+from bids_mva.group.model_matrices import model_assumptions
 from bids_mva.group.selection import select_study
 from bids_mva.inputs.layout import find_layout
 from bids_mva.methods.workers import Workers
@@ -137,7 +138,12 @@ def _group_level(
     if settings.common.dry_run:
         people = [person.id for person in study.participants]
         plan = {"participants": people, "conditions": study.conditions, "ROIs": study.rois}
-        _print_plan(f"group ({study.input})", {**plan, "methods": [m.name for m in methods]})
+        plan["methods"] = [method.name for method in methods]
+        for flags in map(settings.of_method, plan["methods"]):
+            models, table = (getattr(flags, name, None) for name in ("models", "condition_table"))
+            if assumed := model_assumptions(models or (), table):
+                plan["assumed"] = list(dict.fromkeys([*plan.get("assumed", ()), *assumed]))
+        _print_plan(f"group ({study.input})", plan)
         return
 
     def run_and_save(method: Method) -> None:
@@ -182,7 +188,9 @@ def _open_output(settings: Settings, listener: Listener) -> None:
 def _print_plan(title: str, plan: Mapping[str, Sequence[str]]) -> None:
     print(title)
     for name, items in plan.items():
-        separator = (
-            "\n    " if sum(map(len, items)) > 80 and name in ("runs", "scans", "matrices") else " "
-        )
+        if name.startswith("assumed"):
+            print(f"  {name}:", *items, sep="\n    ")
+            continue
+        is_long = sum(map(len, items)) > 80 and name in ("runs", "scans", "matrices")
+        separator = "\n    " if is_long else " "
         print(f"  {name}:{separator}{(',' + separator).join(items) or 'none'}")

@@ -217,7 +217,15 @@ def load_results(
         chosen = _chosen(output, {k: v for k, v in wanted.items() if v}, analysis_label)
         people = find_participants(output)
         chosen.sort(key=lambda saved: list(METHODS).index(saved.method))
-        return Named("result", {saved.method: _loaded(saved, people) for saved in chosen})
+        # A deleted participant takes their maps with them, which must not lock the other results.
+        broken = [saved for saved in chosen if saved.altered and saved.outdated(people)]
+        whole = [saved for saved in chosen if saved not in broken] or chosen
+        for saved in (saved for saved in broken if saved not in whole):
+            log.warning(
+                "%s is left out: some of its maps are gone. Run the group level again with %s.",
+                *(saved.method, saved.rerun_flags),
+            )
+        return Named("result", {saved.method: _loaded(saved, people) for saved in whole})
 
 
 def _chosen(output: Path, wanted: Mapping[str, str], label: str | None) -> list[SavedResult]:

@@ -95,7 +95,8 @@ class Study:
             What the values are. Effects are divided by their noise level, and the others not.
         attributes : DataFrame or dict, optional
             Columns about the participants, as participants.tsv has them, for ``group_column``.
-            Each is matched by name where it has names, and else in order.
+            Each is matched by name where it has names, and else in order. Whole numbers in a
+            column or an index ``participant_id`` are names too.
 
         Examples
         --------

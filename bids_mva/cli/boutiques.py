@@ -15,6 +15,8 @@ from bids_mva.settings.flags import Flag
 _TYPES = {bool: "Flag", int: "Number", float: "Number", str: "String", Path: "File"}
 # The BIDS execution specification reserves this id for the choice of participants.
 _RESERVED_IDS = {"participant-label": "SubjectLabel"}
+# Boutiques mounts only inputs of the type File, and these flags also take text that is no path.
+_AS_FILES = {"derivatives": "DerivativesFolders", "atlas": "AtlasFile"}
 _FAILURES = {
     errors.AppError: "The run failed, as for lack of memory or of workers.",
     errors.ValidationError: "The input is not valid BIDS.",
@@ -41,6 +43,15 @@ def descriptor() -> dict[str, Any]:
         _option("ToolVersion", "version", "Print the version, and stop.", "Flag"),
         *(entry for flag in flags for entry in _inputs_of(flag)),
     ]
+    mounts = {
+        "id": "Mounts",
+        "name": "mounts",
+        "description": "Further folders or files that the container must see, such as those of "
+        "masks, of an atlas's table of labels, or of the betas that a table lists.",
+        "type": "File",
+        "list": True,
+        "optional": True,
+    }
     return {
         "name": "bids-mva",
         "description": DESCRIPTION,
@@ -49,7 +60,7 @@ def descriptor() -> dict[str, Any]:
         "schema-version": "0.5",
         "command-line": " ".join(["bids-mva", *(entry["value-key"] for entry in inputs)]),
         "container-image": {"type": "docker", "image": f"bids-mva:{__version__}"},
-        "inputs": inputs,
+        "inputs": [*inputs, mounts],
         "groups": [
             {
                 "id": section,
@@ -95,8 +106,11 @@ def _option(key: str, name: str, description: str, kind: str) -> dict[str, Any]:
 
 
 def _inputs_of(flag: Flag) -> list[dict[str, Any]]:
-    """An input cannot become a list without breaking invocations, so its list is a second input."""
+    """Another type or a list would break invocations, so either is a second input."""
     entry = _from_flag(flag)
+    if key := _AS_FILES.get(flag.name):
+        text = f"As {entry['id']}, but a plain path, which is mounted in the container."
+        return [entry, entry | _option(key, flag.name, text, "File") | {"name": key}]
     if not flag.info.was_single:
         return [entry]
     several = _option(f"{entry['id']}s", flag.spellings[1][2:], flag.help, entry["type"])

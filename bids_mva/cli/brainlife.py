@@ -14,7 +14,10 @@ from bids_mva.errors import UnknownLevelError, UsageError
 from bids_mva.inputs.text import read_json
 from bids_mva.settings import all_flags
 
-INPUT_KEYS = ("bold", "events", "regressors", "mask", "parc", "label", "results", "participants")
+INPUT_KEYS = (
+    *("bold", "events", "regressors", "mask", "parc", "label", "results", "participants"),
+    *("warp", "inverse-warp", "inverse_warp"),
+)
 _STAGED, _OUTPUT = Path("staged-bids"), Path("output")
 # brainlife keeps product.json in its database, and asks for a few kilobytes at most.
 _MOST_MESSAGES, _LONGEST_MESSAGE = 10, 400

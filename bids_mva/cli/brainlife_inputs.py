@@ -18,11 +18,18 @@ from bids_mva.derivatives.dataset import (
 from bids_mva.derivatives.manifest import find_participants
 from bids_mva.derivatives.names import file_stem, participant_folder
 from bids_mva.errors import DataError, MissingInputError, OutputError, UsageError, listing
-from bids_mva.inputs.spaces import same_space, typed_space
-from bids_mva.inputs.text import read_text
+from bids_mva.inputs.label_tables import read_label_table
+from bids_mva.inputs.spaces import OWN_SPACES, same_space, typed_space
 
 _MARKER = ".bids-mva-staged"
 _ENTITIES = {"subject": "sub", "session": "ses", "task": "task", "acq": "acq", "run": "run"}
+
+# None stands for the template.
+_TRANSFORMS = {
+    "warp": {"from": "T1w", "to": None},
+    "inverse-warp": {"from": None, "to": "T1w"},
+    "inverse_warp": {"from": None, "to": "T1w"},
+}
 
 
 @dataclass(frozen=True)
@@ -83,9 +90,12 @@ def stage_study(config: Mapping[str, Any], root: Path) -> None:
         _stage_run(
             root, bold, {key: _of_run(bold, key, found) for key, found in companions.items()}
         )
-    names = _inputs(config, "label")
+    transforms = [(key, file) for key in _TRANSFORMS for file in _inputs(config, key)]
+    for key, transform in transforms:
+        _stage_transform(root, key, transform, runs)
+    names, carried = _inputs(config, "label"), {file.entities["sub"] for _, file in transforms}
     for atlas in _inputs(config, "parc"):
-        _check_space(atlas, [run for run in runs if run.entities["sub"] == atlas.entities["sub"]])
+        _check_space(atlas, _runs_of(atlas, runs), atlas.entities["sub"] in carried)
         entities = {"sub": atlas.entities["sub"], **atlas.space, "seg": "parc"}
         stem = root / participant_folder(entities, "anat") / file_stem(entities, "dseg")
         _link(atlas.path, Path(f"{stem}.nii.gz"))
@@ -136,7 +146,26 @@ def _stage_run(root: Path, bold: _Input, companions: Mapping[str, Path | None]) 
         _link(table.with_suffix(".json"), (folder / names["regressors"]).with_suffix(".json"))
 
 
-def _check_space(atlas: _Input, runs: Sequence[_Input]) -> None:
+def _runs_of(file: _Input, runs: Sequence[_Input]) -> list[_Input]:
+    return [run for run in runs if run.entities["sub"] == file.entities["sub"]]
+
+
+def _stage_transform(root: Path, key: str, transform: _Input, runs: Sequence[_Input]) -> None:
+    """brainlife's fMRIPrep app does not tag its transforms. They lead to the space of its runs."""
+    spaces = [file.full_space for file in (transform, *_runs_of(transform, runs))]
+    templates = [space for space in dict.fromkeys(spaces) if space and space not in OWN_SPACES]
+    if not templates or (len(templates) > 1 and templates[0] != transform.full_space):
+        raise DataError(
+            f"The template of {transform.path} is unknown. On brainlife, give it a tag such as "
+            "space-MNI152NLin2009cAsym."
+        )
+    ends = {key: end or templates[0].partition("+")[0] for key, end in _TRANSFORMS[key].items()}
+    entities = {"sub": transform.entities["sub"], **ends, "mode": "image"}
+    name = f"{file_stem(entities, 'xfm')}.h5"
+    _link(transform.path, root / participant_folder(entities, "anat") / name)
+
+
+def _check_space(atlas: _Input, runs: Sequence[_Input], has_transform: bool) -> None:
     """A parcellation that names no space is of the anatomy."""
     space = atlas.full_space or "T1w"
     for run in (run for run in runs if run.is_preprocessed):
@@ -145,11 +174,11 @@ def _check_space(atlas: _Input, runs: Sequence[_Input]) -> None:
                 f"The space of {run.path} is unknown, so {atlas.path} cannot be laid on it. On "
                 "brainlife, give the run a tag such as space-T1w, or a 'space' in its metadata."
             )
-        if not same_space(space, run.full_space):
+        if not same_space(space, run.full_space) and not has_transform:
             raise DataError(
-                f"{atlas.path} is in the space {space}, and {run.path} is in {run.full_space}. Run "
-                f"fMRIPrep with the space {space}, or give a parcellation that is tagged "
-                f"space-{run.full_space}."
+                f"{atlas.path} is in the space {space}, and {run.path} is in {run.full_space}. "
+                "Give fMRIPrep's warp.h5 and inverse-warp.h5 as 'warp' and 'inverse-warp', or a "
+                f"parcellation that is tagged space-{run.full_space}."
             )
 
 
@@ -246,14 +275,5 @@ def _link(source: Path, target: Path) -> None:
 
 
 def _write_region_names(source: Path, target: Path) -> None:
-    try:
-        names = {
-            int(region["voxel_value"]): region["name"] for region in json.loads(read_text(source))
-        }
-    except (ValueError, KeyError, TypeError) as error:
-        raise DataError(
-            f"{source} must be a JSON list of regions, each with a 'voxel_value' and a 'name'."
-        ) from error
-    pd.DataFrame({"index": list(names), "name": list(names.values())}).to_csv(
-        target, sep="\t", index=False
-    )
+    names = pd.DataFrame(read_label_table(source).names.items(), columns=["index", "name"])
+    names.to_csv(target, sep="\t", index=False)

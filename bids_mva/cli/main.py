@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from bids_mva.cli.logs import logging_to_terminal, show_every_step
 from bids_mva.cli.parser import parse_settings
 from bids_mva.environment import prepare_environment
-from bids_mva.errors import explained
+from bids_mva.errors import AppError, our_errors
 
 log = logging.getLogger(__name__)
 
@@ -32,13 +32,13 @@ def exit_code_of(command: Callable[[], None]) -> int:
     """Run one of our commands, and turn whatever stops it into a message and an exit code."""
     with logging_to_terminal():
         try:
-            prepare_environment()
-            command()
+            with our_errors():
+                prepare_environment()
+                command()
         except KeyboardInterrupt:
             log.error("Interrupted. Run the same command again to go on from what is finished.")
             return _INTERRUPTED
-        except Exception as error:
-            problem = explained(error)
-            log.error("%s", problem)
-            return problem.exit_code
+        except AppError as error:
+            log.error("%s", error)
+            return error.exit_code
     return 0

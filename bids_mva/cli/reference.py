@@ -25,8 +25,9 @@ and `--help all` every one. `--version` prints the version.
 
 ## A file of settings
 
-`--config-file` takes TOML whose keys are the flags. Tables only group the keys, but under a
-method's table its prefix may be left out. Paths are relative to the working folder.
+`--config-file` takes TOML whose keys are the flags. Under a method's table its prefix may be
+left out, and a flag that it shares with others, such as `n-permutations`, holds for it alone. Other
+tables only group the keys. Paths are relative to the working folder.
 
 ```toml
 task = "faces"

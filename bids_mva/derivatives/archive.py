@@ -1,14 +1,15 @@
 """Reads a participant's arrays from disk, one at a time."""
 
 import os
-import zipfile
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from bids_mva.derivatives.fileset import damaged
+from bids_mva.derivatives.fileset import ARCHIVE_FAULTS, damaged
+from bids_mva.derivatives.names import GROUP_FOLDER
 from bids_mva.errors import DataError
 
 
@@ -23,10 +24,8 @@ class Archive(Mapping[str, np.ndarray]):
         arrays = self._open()
         if key not in arrays:
             raise KeyError(key)
-        try:
+        with self._reading():
             return arrays[key]
-        except (zipfile.BadZipFile, ValueError, EOFError) as error:
-            raise damaged(self._path, str(error)) from error
 
     def __contains__(self, key: object) -> bool:
         return key in self._open()
@@ -43,10 +42,18 @@ class Archive(Mapping[str, np.ndarray]):
                 f"{self._path} was replaced while in use. Wait for the participant level to end, "
                 "then run the group level again."
             )
-        try:
+        with self._reading():
             return _opened(self._path, self._version, os.getpid())
-        except (zipfile.BadZipFile, ValueError, EOFError) as error:
-            raise damaged(self._path, "it is not an archive of arrays") from error
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except PermissionError:
+            raise
+        except ARCHIVE_FAULTS as error:
+            level = "group" if self._path.parent.name == GROUP_FOLDER.name else "participant"
+            raise damaged(self._path, str(error), f"{level} level") from error
 
 
 def _version(path: Path) -> tuple[int, int]:

@@ -1,15 +1,16 @@
 """The files at the top of the output folder, which all jobs share."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from bids_mva._version import __version__
 from bids_mva.derivatives.atomic import locked, write_atomically
-from bids_mva.derivatives.files import json_bytes
+from bids_mva.derivatives.files import OutputFile, json_bytes
 from bids_mva.errors import AppError, OutputError
 from bids_mva.inputs.layout import APP_NAME, generators
+from bids_mva.inputs.names import BidsFile, parse_name
 from bids_mva.inputs.text import read_json
 
 # Only names that BIDS does not have.
@@ -17,6 +18,7 @@ BIDSIGNORE = (
     *("*.html", "figures", "/group"),
     *("*_statmap.*", "*_design.*", "*_arrays.*", "*_manifest.json"),
 )
+_SEGMENTATIONS = ("dseg", "probseg", "mask")
 _README = """\
 Results of bids-mva: multivariate group analysis of brain images in each participant's own space.
 
@@ -54,9 +56,37 @@ def prepare_output_folder(output_dir: Path) -> None:
             f"Cannot create the output in {output_dir}: {error.strerror}. Choose a folder that "
             "you can write to and that has space; in a container, mount it without ':ro'."
         ) from error
-    for name, text in {"README": _README, ".bidsignore": "\n".join(BIDSIGNORE) + "\n"}.items():
-        if not (output_dir / name).exists():
-            write_atomically(output_dir, output_dir / name, text.encode())
+    if not (output_dir / "README").exists():
+        write_atomically(output_dir, output_dir / "README", _README.encode())
+    if not (output_dir / ".bidsignore").exists():
+        _add_to_bidsignore(output_dir, BIDSIGNORE)
+
+
+def ignoring_invalid(output_dir: Path, files: Iterable[OutputFile]) -> Iterator[OutputFile]:
+    """``files``. If BIDS has no name for one of their segmentations, ``.bidsignore`` lists those.
+
+    In ``func``, BIDS allows them only as volumes of a task. They stay there all the same, where
+    released scripts look for them; a copy in ``anat`` would match those scripts' patterns twice.
+    """
+    is_listed = False
+    for file in files:
+        if not is_listed and _is_invalid(parse_name(Path(file.path), Path())):
+            _add_to_bidsignore(output_dir, [f"**/func/*_{name}.*" for name in _SEGMENTATIONS])
+            is_listed = True
+        yield file
+
+
+def _is_invalid(file: BidsFile) -> bool:
+    is_allowed = "task" in file.entities and file.extension in (".nii.gz", ".json", ".tsv")
+    return file.datatype == "func" and file.suffix in _SEGMENTATIONS and not is_allowed
+
+
+def _add_to_bidsignore(output_dir: Path, patterns: Sequence[str]) -> None:
+    path = output_dir / ".bidsignore"
+    with locked(output_dir, path.name):
+        lines = path.read_bytes().splitlines() if path.exists() else []
+        if lacking := [p.encode() for p in patterns if p.encode() not in lines]:
+            write_atomically(output_dir, path, b"\n".join([*lines, *lacking, b""]))
 
 
 def add_dataset_links(output_dir: Path, links: Mapping[str, str]) -> None:

@@ -8,9 +8,14 @@ journal claims is not ours, and is never replaced.
 
 import json
 import shutil
+import zipfile
+import zlib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path, PurePosixPath
+from tokenize import TokenError
 from typing import Any
+
+from isal import igzip, isal_zlib
 
 from bids_mva._version import __version__
 from bids_mva.derivatives.atomic import locked, move, state_path, write_atomically
@@ -20,6 +25,11 @@ from bids_mva.inputs.text import read_json
 
 # Format 2 saves some of a participant's arrays in parts; see ``packing``, which reads both.
 FORMAT_VERSION = 2
+# Depending on which of its bytes are damaged, reading an archive fails in any of these ways.
+ARCHIVE_FAULTS: tuple[Any, ...] = (
+    *(zipfile.BadZipFile, zlib.error, isal_zlib.error, TokenError, SyntaxError),
+    *(ValueError, EOFError, OSError, RuntimeError),
+)
 
 
 def save_fileset(
@@ -27,9 +37,12 @@ def save_fileset(
     manifest: PurePosixPath,
     files: Iterable[OutputFile],
     about: Mapping[str, Any],
-    before_replacing: Callable[[], None] = lambda: None,
+    before_replacing: Callable[[Mapping[str, Path]], None] = lambda staged: None,
 ) -> None:
-    """Replace the files that ``manifest`` lists by ``files``; ``about`` goes into the manifest."""
+    """Replace the files that ``manifest`` lists by ``files``; ``about`` goes into the manifest.
+
+    ``before_replacing`` gets the place of each new file, by the name that it will have.
+    """
     staging = state_path(output_dir, "staging", str(manifest))
     journal = state_path(output_dir, "journals", str(manifest))
     with locked(output_dir, str(manifest)):
@@ -43,7 +56,7 @@ def save_fileset(
             _refuse_foreign(output_dir, [name for name in sizes if name not in ours])
             for folder in {(output_dir / name).parent for name in [*sizes, str(manifest)]}:
                 folder.mkdir(parents=True, exist_ok=True)
-            before_replacing()
+            before_replacing({name: staging / str(n) for n, name in enumerate(sizes)})
             write_atomically(output_dir, journal, json.dumps(sorted({*ours, *sizes})).encode())
             (output_dir / manifest).unlink(missing_ok=True)
             for name in ours - set(sizes):
@@ -58,7 +71,10 @@ def save_fileset(
 
 def read_manifest(path: Path) -> dict[str, Any]:
     """A manifest of a format that this release knows, whose files all lie in the output folder."""
-    manifest = read_json(path)
+    try:
+        manifest = read_json(path)
+    except DataError as error:
+        raise _unreadable(path, "it is not a JSON object") from error
     version, files = manifest.get("FormatVersion"), manifest.get("Files")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise DataError(
@@ -67,7 +83,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
         )
     is_known = version in range(1, FORMAT_VERSION + 1)
     if not is_known or not isinstance(files, dict) or not all(map(_is_inside, files)):
-        raise damaged(path, "it lacks a format version or a valid list of files")
+        raise _unreadable(path, "it lacks a format version or a valid list of files")
     return manifest
 
 
@@ -81,8 +97,31 @@ def altered_files(output_dir: Path, manifest: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def damaged(path: Path, reason: str) -> DataError:
-    return DataError(f"{path} is damaged: {reason}. Run the level that wrote it again.")
+def damaged(path: Path, reason: str, level: str = "participant level") -> DataError:
+    return DataError(f"{path} is damaged: {reason}. Run the {level} again.")
+
+
+def is_intact(path: Path) -> bool:
+    """Whether an archive of arrays, or a compressed image, still matches its own checksums."""
+    try:
+        if path.suffix == ".npz":
+            with zipfile.ZipFile(path) as archive:
+                return archive.testzip() is None
+        if path.suffix == ".gz":
+            igzip.decompress(path.read_bytes())
+    except PermissionError:
+        raise
+    except ARCHIVE_FAULTS:
+        return False
+    return True
+
+
+def _unreadable(path: Path, reason: str) -> DataError:
+    """Only the manifest tells our files from the user's, so they cannot be replaced without it."""
+    return DataError(
+        f"{path} is damaged: {reason}. Move it away, with the results that it lists (for a "
+        "participant, their whole folder), and run the level that wrote it again."
+    )
 
 
 def _stage(staging: Path, files: Iterable[OutputFile]) -> dict[str, int]:
@@ -106,10 +145,7 @@ def _claimed(output_dir: Path, manifest: PurePosixPath, journal: Path) -> set[st
         try:
             names += read_manifest(output_dir / manifest)["Files"]
         except AppError as error:
-            raise OutputError(
-                f"{error} Without it, our files cannot be told from yours: first move it and its "
-                "results away, or choose another output folder."
-            ) from error
+            raise OutputError(f"{error} Or choose another output folder.") from error
     return set(filter(_is_inside, names))
 
 

@@ -15,12 +15,12 @@ from bids_mva.derivatives.aliases import (
     table_with_aliases,
 )
 from bids_mva.derivatives.archive import Archive
-from bids_mva.derivatives.dataset import generated_by
+from bids_mva.derivatives.dataset import generated_by, ignoring_invalid
 from bids_mva.derivatives.earlier import keep_earlier_result
 from bids_mva.derivatives.earlier_tests import cautions_of
 from bids_mva.derivatives.fileset import altered_files, damaged, read_manifest, save_fileset
 from bids_mva.derivatives.findings import findings_table
-from bids_mva.derivatives.manifest import SavedParticipant, digest_of
+from bids_mva.derivatives.manifest import SavedParticipant
 from bids_mva.derivatives.map_files import map_entry, map_files, saved_maps
 from bids_mva.derivatives.names import GROUP_FOLDER, file_stem
 from bids_mva.derivatives.results import GroupResult, Table
@@ -37,13 +37,29 @@ _OF_FIRST_RELEASE = (
 
 @dataclass(frozen=True)
 class SavedResult:
+    """``altered`` are its files that are missing or changed. With any, it cannot be opened."""
+
     output_dir: Path
     manifest: Mapping[str, Any]
     summary: Mapping[str, Any]
+    altered: Sequence[str] = ()
 
     @property
     def method(self) -> str:
         return self.manifest["Method"]
+
+    @property
+    def rerun_flags(self) -> str:
+        """Those of the group level that name this result."""
+        flags = {"task": "--task", "analysis": "--analysis-label"}
+        named = [(flags[k], v) for k, v in self.manifest["Entities"].items() if k in flags]
+        words = (f"{flag} {value.replace('+', ' ')}" for flag, value in named)
+        return " ".join([f"--methods {self.method}", *words])
+
+    def check_whole(self) -> None:
+        if self.altered:
+            level = f"group level with {self.rerun_flags}"
+            raise damaged(self.output_dir / self.altered[0], "it is missing, or has changed", level)
 
     def has(self, table: str) -> bool:
         return table in self.manifest["Tables"]
@@ -66,6 +82,7 @@ class SavedResult:
 
     def open(self, participants: Sequence[SavedParticipant]) -> GroupResult:
         """With what the first release did not write, as far as its files give it."""
+        self.check_whole()
         summary = summary_with_aliases(self.method, self.summary)
         for fit in self.fits_among(participants)[:1]:
             summary.setdefault("Input", fit.manifest["Input"])
@@ -83,6 +100,7 @@ class SavedResult:
             entities=self.manifest["Entities"],
             home=self.output_dir,
             digests=self.manifest["ParticipantDigests"],
+            input_digests=self.manifest.get("InputDigests", {}),
         )
         if not self.has("findings"):
             tables = {"findings": findings_table(result, [_OF_FIRST_RELEASE]), **result.tables}
@@ -124,15 +142,14 @@ def save_result(output_dir: Path, result: GroupResult, fits: Sequence[SavedParti
         "Method": result.method,
         "Entities": result.entities,
         "ParticipantDigests": digests,
-        # Nothing else would tell such a result from one of other data.
-        **({} if digests else {"SummaryDigest": _digest(result)}),
+        **({"InputDigests": result.input_digests} if result.input_digests else {}),
         "Summary": f"{stem('summary')}.json",
         "Tables": {name: f"{stem(name)}.tsv" for name in result.tables},
         "Maps": maps,  # filled as the files are written, which is before the manifest is
     }
     manifest = PurePosixPath(f"{stem('manifest')}.json")
-    keep = partial(keep_earlier_result, output_dir, manifest, about, result.summary)
-    save_fileset(output_dir, manifest, contents(), about, keep)
+    keep = partial(keep_earlier_result, output_dir, manifest, about)
+    save_fileset(output_dir, manifest, ignoring_invalid(output_dir, contents()), about, keep)
 
 
 def find_results(output_dir: Path) -> list[SavedResult]:
@@ -142,13 +159,12 @@ def find_results(output_dir: Path) -> list[SavedResult]:
         manifest = read_manifest(path)
         needed = {"Method", "Entities", "ParticipantDigests", "Summary", "Tables", "Maps"}
         if not needed <= manifest.keys():
-            raise damaged(path, "it lacks some of its entries")
+            raise damaged(path, "it lacks some of its entries", "group level")
         if manifest["Method"] not in METHODS:
             raise DataError(f"{path} is of a method that this release lacks. Upgrade bids-mva.")
-        if altered := altered_files(output_dir, manifest):
-            raise damaged(output_dir / altered[0], "it is missing, or has changed")
-        summary = read_json(output_dir / manifest["Summary"])
-        results.append(SavedResult(output_dir, manifest, summary))
+        altered = altered_files(output_dir, manifest)
+        summary = {} if altered else read_json(output_dir / manifest["Summary"])
+        results.append(SavedResult(output_dir, manifest, summary, altered))
     return results
 
 
@@ -158,9 +174,3 @@ def _described(result: GroupResult, name: str) -> Table:
     return Table(
         frame, declared.description, {column: declared.meaning(column) for column in frame}
     )
-
-
-def _digest(result: GroupResult) -> str:
-    estimates = result.tables["findings"]["estimate"].to_numpy(float)
-    about = {k: v for k, v in result.summary.items() if k not in ("Sources", "GeneratedBy")}
-    return digest_of(files.plain([about, estimates]))

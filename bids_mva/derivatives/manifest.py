@@ -12,7 +12,7 @@ from typing import Any
 
 from bids_mva.derivatives.archive import Archive
 from bids_mva.derivatives.atomic import locked, write_atomically
-from bids_mva.derivatives.dataset import add_dataset_links, generated_by
+from bids_mva.derivatives.dataset import add_dataset_links, generated_by, ignoring_invalid
 from bids_mva.derivatives.files import OutputFile, archive_files, json_bytes, plain
 from bids_mva.derivatives.fileset import damaged, read_manifest, save_fileset
 from bids_mva.derivatives.image_kinds import described_kinds, opened_kinds
@@ -57,6 +57,7 @@ _LATER_ENTRIES: dict[str, Any] = {
     "FlagDigests": {str: str},
     "ImageKinds": {str: dict},
     "KindSidecars": {str: dict},
+    "Assumptions": [str],
 }
 # Group results hold digests in which this text stands for the first revision.
 _FIRST_REVISION = "0.1.0"
@@ -161,7 +162,7 @@ def save_participant(
     manifest["Checksum"] = _checksum(plain(manifest))
     add_dataset_links(output_dir, about["DatasetLinks"])
     files = chain(files, archive_files(stem, packed(participant.arrays, variances), sidecar))
-    save_fileset(output_dir, manifest_path(entities), files, manifest)
+    save_fileset(output_dir, manifest_path(entities), ignoring_invalid(output_dir, files), manifest)
 
 
 def amend_manifest(saved: SavedParticipant, entries: Mapping[str, Any]) -> None:

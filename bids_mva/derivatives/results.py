@@ -32,6 +32,7 @@ class GroupResult:
     without pickles. The group level turns ``excluded`` into warnings, a key and a table, and fills
     in the rest. ``entities`` name the analysis: its task, and any space and label.
     ``home`` is the output folder of the participants' fits, and ``digests`` identify those.
+    ``input_digests`` identify the content of the settings that are files.
     """
 
     summary: Mapping[str, Any]
@@ -44,6 +45,7 @@ class GroupResult:
     entities: Mapping[str, str] = field(default_factory=dict)
     home: Path | None = None
     digests: Mapping[str, str] = field(default_factory=dict)
+    input_digests: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def schema(self) -> Schema:

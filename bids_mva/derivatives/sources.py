@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from bids_mva.derivatives.names import file_labels
+from bids_mva.inputs.images import other_files
+from bids_mva.settings.option import InMemory
 
 _LARGE_BYTES = 16_000_000
 _GZIP_END_BYTES = 65_536
-_PARTNERS = {".hdr": ".img", ".img": ".hdr"}
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,7 @@ def _with_partners(paths: Iterable[Path]) -> Iterator[Path]:
     """An image can be a header and its voxels in two files, of which the user names one."""
     for path in paths:
         yield path
-        if path.suffix in _PARTNERS:
-            yield path.with_suffix(_PARTNERS[path.suffix])
+        yield from other_files(path)
 
 
 def _fingerprint(path: Path) -> dict[str, Any]:
@@ -84,6 +84,16 @@ def has_content(path: Path, fingerprints: Iterable[Mapping[str, Any]]) -> bool:
     if any(entry.get("Modified") == status.st_mtime_ns for entry in of_its_size):
         return True
     return bool(of_its_size) and _digest(path) in [entry["Digest"] for entry in of_its_size]
+
+
+def content_digest(given: Path | InMemory) -> str:
+    """Of a small file, or of what Python gave in its place. It is empty for one that is absent."""
+    content = given.content if isinstance(given, InMemory) else given
+    if isinstance(content, str | Path):
+        path = Path(content).expanduser()
+        return _digest(path) if path.is_file() else ""
+    text = content.to_csv() if hasattr(content, "to_csv") else repr(content)
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:32]
 
 
 def _digest(path: Path) -> str:

@@ -8,8 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bids_mva.errors import DataError, UsageError, listing
-from bids_mva.inputs.condition_table import ConditionTable
-from bids_mva.inputs.matrices import read_matrix
+from bids_mva.inputs import limits
+from bids_mva.inputs.condition_table import ConditionTable, read_condition_table
+from bids_mva.inputs.matrices import (
+    Matrix,
+    names_file,
+    places_of,
+    read_matrix,
+    read_names,
+    with_names,
+    without_zero_triangle,
+)
 from bids_mva.settings.option import InMemory
 from bids_mva.spelling import plain_spelling
 
@@ -41,7 +50,8 @@ def gather_models(
             f"{flag} names each model after its file, and got {listing(names)}. "
             "Give the files different names."
         )
-    sources, values = ["matrix"] * len(given), [_read_model(source, conditions) for source in given]
+    sources = ["matrix"] * len(given)
+    values = [_distances(model, _matrix(model, table, warnings), conditions) for model in given]
     if table is not None:
         for name, distances in _of_columns(table, warnings).items():
             if name in names:
@@ -53,6 +63,17 @@ def gather_models(
             sources.append("feature" if name in table.features else "factor")
             values.append(distances)
     return ModelSet(names, sources, np.array(values))
+
+
+def model_assumptions(
+    given: Sequence[Path | InMemory], condition_table: Path | InMemory | None
+) -> list[str]:
+    """What would be assumed of the order of the models' rows, for ``--dry-run``."""
+    table = read_condition_table(condition_table, ()) if given and condition_table else None
+    assumptions: list[str] = []
+    for model in given:
+        _matrix(model, table, assumptions)
+    return assumptions
 
 
 def _of_columns(table: ConditionTable, warnings: list[str]) -> dict[str, np.ndarray]:
@@ -81,15 +102,40 @@ def _name(source: Path | InMemory) -> str:
     return source.name.removesuffix(".gz").rsplit(".", 1)[0]
 
 
-def _read_model(source: Path | InMemory, conditions: Sequence[str]) -> np.ndarray:
-    labels, matrix = _labelled(source) if isinstance(source, InMemory) else read_matrix(source)
-    if lacking := [name for name in conditions if name not in labels]:
+def _matrix(source: Path | InMemory, table: ConditionTable | None, warnings: list[str]) -> Matrix:
+    """The whole matrix, with names. A file without any takes them from a list or from ``table``."""
+    if isinstance(source, InMemory):
+        if not isinstance(source.content, str | Path):
+            return _labelled(source)
+        source = Path(source.content).expanduser()
+    matrix, listed = read_matrix(source, limits.CONDITIONS_IN_MODEL), names_file(source)
+    if matrix.names:
+        return matrix
+    if listed.exists():
+        return with_names(matrix, read_names(listed), listed)
+    if table is None or len(table.listed) != len(matrix.values):
         raise DataError(
-            f"{source}: the model lacks {listing(lacking)}; it has {listing(labels)}. Add them, or "
-            "choose other conditions with --conditions."
+            f"{source} does not name its conditions. List its {len(matrix.values)} conditions in "
+            f"{listed}, one on each line, in the order of its rows."
         )
-    order = [list(labels).index(name) for name in conditions]
-    matrix = matrix[np.ix_(order, order)]
+    warnings.append(
+        f"{source.name} does not name its conditions, so they are taken to be in the order of the "
+        f"condition table's rows: {listing(table.listed)}. If they are not, list them in "
+        f"{listed.name}, one on each line."
+    )
+    return with_names(matrix, table.listed, table.path)
+
+
+def _distances(source: Path | InMemory, model: Matrix, conditions: Sequence[str]) -> np.ndarray:
+    """Those between ``conditions``, (pairs,). A triangle that is empty or all 0 is passed over."""
+    places = places_of(conditions, model.names)
+    if lacking := [name for name in conditions if name not in places]:
+        raise DataError(
+            f"{source}: the model lacks {listing(lacking)}; it has {listing(model.names)}. Add "
+            "them, or choose other conditions with --conditions."
+        )
+    order, one_triangle = [places[name] for name in conditions], without_zero_triangle(model.values)
+    matrix = (model.values if one_triangle is None else one_triangle)[np.ix_(order, order)]
     pairs = np.triu_indices(len(conditions), 1)
     upper, lower = matrix[pairs], matrix.T[pairs]
     values = np.where(np.isnan(upper), lower, upper)
@@ -111,10 +157,8 @@ def _read_model(source: Path | InMemory, conditions: Sequence[str]) -> np.ndarra
     return values
 
 
-def _labelled(model: InMemory) -> tuple[tuple[str, ...], np.ndarray]:
+def _labelled(model: InMemory) -> Matrix:
     """As in a file, rows follow the order of the columns unless they are named."""
-    if isinstance(model.content, str | Path):
-        return read_matrix(Path(model.content).expanduser())
     if not isinstance(model.content, pd.DataFrame | Mapping):
         raise UsageError(
             f"The model '{model}' does not name its conditions. Give it as "
@@ -136,4 +180,4 @@ def _labelled(model: InMemory) -> tuple[tuple[str, ...], np.ndarray]:
             f"{model}: the model needs one row and one column for each condition. Its rows are "
             f"{listing(rows)}, and its columns {listing(names)}."
         )
-    return tuple(names), frame.to_numpy()[[rows.index(name) for name in names]]
+    return Matrix(tuple(names), frame.to_numpy()[[rows.index(name) for name in names]])

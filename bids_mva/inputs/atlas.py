@@ -12,13 +12,17 @@ import numpy as np
 from bids_mva.errors import DataError, listing, unknown_name
 from bids_mva.inputs import limits
 from bids_mva.inputs.atlas_files import find_atlas
-from bids_mva.inputs.geometry import Geometry, Surface
-from bids_mva.inputs.images import hemisphere_of, open_image, reading
+from bids_mva.inputs.geometry import Geometry, Surface, Volume
+from bids_mva.inputs.images import Image, hemisphere_of, open_image, reading
+from bids_mva.inputs.label_tables import LabelTable, is_no_region, side_in_name
 from bids_mva.inputs.placement import Placer
-from bids_mva.inputs.region_names import Names, is_no_region, sidecar_names, table_names
+from bids_mva.inputs.region_names import region_names, table_to_write, volume_names
+from bids_mva.inputs.sampling import voxel_centres
 from bids_mva.inputs.text import file_size
+from bids_mva.inputs.thresholds import threshold_on_scale
 
 _PLAIN_BACKGROUND = ("???", "unknown", "background", "medial_wall")
+_LEAST_ON_ITS_SIDE = 0.75
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,14 @@ class Region:
 
 @dataclass(frozen=True)
 class Atlas:
-    """``walls`` are the labels that were left out, other than the plainest for the background."""
+    """``walls`` are the labels that were left out, other than the plainest for the background.
+
+    ``remedy`` says how to name the regions, where they have only numbers.
+    """
 
     regions: Sequence[Region]
     walls: Sequence[str] = ()
+    remedy: str = ""
 
     def has(self, name: str) -> bool:
         return any(region.name == name for region in self.regions)
@@ -61,7 +69,9 @@ class Atlas:
         numbered = [region for region in regions if str(region.key) == pattern]
         if not found and len(numbered) != 1:
             names = [region.name for region in regions]
-            raise DataError(f"--atlas: {unknown_name('region', pattern, names)}")
+            raise DataError(
+                f"--atlas: {unknown_name('region', pattern, names)} {self.remedy}".strip()
+            )
         return found or [replace(numbered[0], name=pattern)]
 
 
@@ -93,44 +103,54 @@ def read_atlas(placer: Placer, request: str, threshold: float | None) -> Atlas:
             "after L_ and R_. Narrow the pattern, or rename the regions."
         )
     walls = [region.label for region in every if is_no_region(region.label)]
-    return Atlas(regions, [label for label in walls if label.lower() not in _PLAIN_BACKGROUND])
+    walls = [label for label in walls if label.lower() not in _PLAIN_BACKGROUND]
+    has_names = any(region.label != str(region.key) for region in regions)
+    return Atlas(regions, walls, "" if has_names else _how_to_name(first))
+
+
+def _how_to_name(path: Path) -> str:
+    return (
+        f"To name the regions, write {table_to_write(path)} with the columns index and name, or "
+        "put the atlas's own table of labels beside it."
+    )
 
 
 def _regions(
     placer: Placer, path: Path, space: str | None, threshold: float | None
 ) -> list[Region]:
-    target, on_surface = placer.target, path.suffix in (".gii", ".annot")
-    geometry, labels, embedded, n_volumes = _read_labels(path, None if on_surface else threshold)
+    target = placer.target
+    geometry, labels, embedded, n_volumes = _read_labels(placer, path, threshold)
     placed = placer.place(path, labels, geometry, space)
     keys = np.unique(labels[labels > 0]).tolist()
     limits.check_limit(path, len(keys), 2 * limits.ROIS, "labels", "Is it a label image?")
-    names = Names(embedded)
-    if not (on_surface and embedded):
-        highest = n_volumes if n_volumes > 1 else max(keys, default=0)
-        in_table = table_names(target, path, placer.sources, highest)
-        names = in_table if in_table.of else names
-    if n_volumes > 1 and not names.of:
-        names = sidecar_names(path, placer.sources, n_volumes)
-    if unnamed := [key for key in keys if key not in names.of]:
+    table = LabelTable(embedded)
+    if not (isinstance(geometry, Surface) and embedded):
+        described = range(1, n_volumes + 1) if n_volumes > 1 else keys
+        table = region_names(placer, path, described, embedded)
+    if n_volumes > 1 and not table.names:
+        table = volume_names(placer, path, n_volumes)
+    if unnamed := [key for key in keys if key not in table.names]:
         target.warnings.append(
-            f"{path.name}: no table of index and name has the labels {listing(unnamed)}, so these "
-            "regions are named by their number."
+            f"{path.name}: no table has the labels {listing(unnamed)}, so these regions are named "
+            f"by their number. {_how_to_name(path)}"
         )
+    if isinstance(geometry, Volume) and (space or target.space_of_voxels).startswith("MNI"):
+        target.warnings.extend(_sides_warnings(path, geometry, labels, table))
     # One participant's atlas may lack a label, and its namesake must keep the name it has in all.
     is_personal = not embedded and "hemi-" not in path.name and target.files.id in str(path)
-    rivals = sorted({*keys, *(key for key in names.of if is_personal and key > 0)})
-    distinct = names.distinct(rivals)
+    rivals = sorted({*keys, *(key for key in table.names if is_personal and key > 0)})
+    distinct = table.distinct(rivals)
     order = np.argsort(placed, kind="stable")
     bounds = np.searchsorted(placed[order], [[key, key + 1] for key in keys])
     return [
         Region(distinct[key], label, key, order[start:end], distinct[key] != label)
         for key, (start, end) in zip(keys, bounds, strict=True)
-        for label in [names.of.get(key) or str(key)]
+        for label in [table.names.get(key) or str(key)]
     ]
 
 
 def _read_labels(
-    path: Path, threshold: float | None
+    placer: Placer, path: Path, threshold: float | None
 ) -> tuple[Geometry, np.ndarray, dict[int, str], int]:
     """The geometry, its labels, their names if the file holds any, and its number of volumes."""
     if path.suffix == ".annot":
@@ -140,13 +160,8 @@ def _read_labels(
         names = {key + 1: name.decode() for key, name in enumerate(annotated)}
         return Surface({hemisphere_of(path): len(keys)}), keys + 1, names, 1
     image = open_image([path])
-    if image.n_frames > 1 and threshold is not None:
-        # A probabilistic atlas: each voxel goes to its most probable region.
-        best, labels = np.full(image.geometry.size, threshold), np.zeros(image.geometry.size, int)
-        for number, frame in enumerate((f for some in image.frames() for f in some), start=1):
-            labels[frame > best] = number
-            best = np.fmax(best, frame)
-        return image.geometry, labels, {}, image.n_frames
+    if image.n_frames > 1 and threshold is not None and path.suffix != ".gii":
+        return image.geometry, _most_probable(placer, image, threshold), {}, image.n_frames
     if image.n_frames > 1:
         raise DataError(f"{path} has a volume for each region. Give --roi-threshold to use it.")
     values = np.nan_to_num(image.single(), posinf=0, neginf=0)
@@ -156,3 +171,35 @@ def _read_labels(
             "labels by nearest neighbour; for a probability map use --roi and --roi-threshold."
         )
     return image.geometry, np.rint(values).astype(np.int32), image.label_names(), 1
+
+
+def _most_probable(placer: Placer, image: Image, threshold: float) -> np.ndarray:
+    """The volume, from 1, in which each voxel is highest; 0 where none is above the threshold."""
+    best, labels = np.full(image.geometry.size, -np.inf), np.zeros(image.geometry.size, int)
+    lowest = 0.0
+    for number, frame in enumerate((f for some in image.frames() for f in some), start=1):
+        labels[frame > best] = number
+        best, lowest = np.fmax(best, frame), np.fmin.reduce(frame, initial=lowest)
+    threshold = threshold_on_scale(placer, image.paths[0], threshold, float(lowest), best.max())
+    return np.where(best > threshold, labels, 0)
+
+
+def _sides_warnings(path: Path, grid: Volume, labels: np.ndarray, table: LabelTable) -> list[str]:
+    """A shifted table, or an atlas with one label for both sides, names the wrong hemisphere."""
+    sides = {key: side for key, name in table.names.items() if (side := side_in_name(name))}
+    positions = np.flatnonzero(np.isin(labels, list(sides)))
+    keys, region = np.unique(labels[positions], return_inverse=True)
+    is_right = voxel_centres(grid, positions)[:, 0] > 0
+    right_shares = np.bincount(region, is_right) / np.bincount(region)
+    astray = [
+        table.names[key]
+        for key, share in zip(keys.tolist(), right_shares, strict=True)
+        if (share if sides[key] == "R" else 1 - share) < _LEAST_ON_ITS_SIDE
+    ]
+    if 2 * len(astray) <= len(keys):
+        return []
+    return [
+        f"{path.name}: {len(astray)} of the {len(keys)} regions that are named for a hemisphere "
+        f"lie partly or wholly in the other, such as '{astray[0]}'. Check the table of labels, and "
+        "whether the atlas has one label for both sides."
+    ]

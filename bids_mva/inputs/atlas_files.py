@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from bids_mva.errors import DataError, MissingInputError, listing
 from bids_mva.inputs import freesurfer
-from bids_mva.inputs.images import IMAGE_EXTENSIONS
+from bids_mva.inputs.geometry import Surface
+from bids_mva.inputs.images import IMAGE_EXTENSIONS, is_surface, open_image
 from bids_mva.inputs.names import BidsFile, natural_key, parse_name
 from bids_mva.inputs.placement import Located, Placer
 from bids_mva.inputs.spaces import OWN_SPACES, Target, named_space, same_space
+from bids_mva.inputs.text import is_fetched
 from bids_mva.spelling import is_path
 
 NAMING_ENTITIES = ("atlas", "seg", "desc", "scale")
@@ -19,7 +21,7 @@ def find_atlas(placer: Placer, request: str) -> Located:
         return _by_entities(placer, request)
     found, target = placer.by_pattern(request), placer.target
     path = found.paths[0]
-    if path.suffix != ".mgz":
+    if path.suffix != ".mgz" or is_surface(path):
         return found
     declared = placer.declared if same_space(placer.declared or "", target.space) else None
     space = found.space or named_space(parse_name(path, path.parent).entities) or declared
@@ -49,7 +51,10 @@ def _by_entities(placer: Placer, request: str) -> Located:
     target = placer.target
 
     def asked_for(files: Sequence[BidsFile]) -> list[BidsFile]:
-        files = [file for file in files if _has_entities(file, request)]
+        files = [file for file in files if has_entities(file, request)]
+        files = [
+            file for file in files if "tpl" not in file.entities or is_fetched(file.path)
+        ] or files
         declared = [file for file in files if placer.is_declared(named_space(file.entities))]
         return declared or files
 
@@ -60,14 +65,24 @@ def _by_entities(placer: Placer, request: str) -> Located:
     shared = asked_for(_in_templates(target, "dseg")) or asked_for(
         _in_templates(target, "probseg") if request else []
     )
-    if found := target.best_fitting(shared):
-        return _one_atlas(target, found, None)
+    in_space = target.best_fitting(shared)
+    # An atlas that the participant has under that name comes before a template's.
+    is_declared = any(placer.is_declared(named_space(file.entities)) for file in in_space)
+    if in_space and (not request or is_declared):
+        return _one_atlas(target, in_space, None)
     if paths := freesurfer.find_parcellation(target, request or "aparcaseg"):
         return _in_freesurfers_space(placer, Located(paths)) if len(paths) == 1 else Located(paths)
-    for files in (own, shared):
-        found, space = placer.choose(files)
-        if found:
-            return _one_atlas(target, found, space)
+    found, space = placer.choose(own)
+    if found and in_space and (reason := placer.why_unreachable(str(space))):
+        raise DataError(
+            f"--atlas {request} matches both {found[0].path.name} and the template's "
+            f"{in_space[0].path.name}. For the template's, give its path. For the participant's "
+            f"own, a transform is missing: {reason}"
+        )
+    if not found:
+        found, space = (in_space, None) if in_space else placer.choose(shared)
+    if found:
+        return _one_atlas(target, found, space)
     raise MissingInputError(
         f"{target.files.id} has no {request or '_dseg'} atlas for the space {target.space}. Its "
         f"label images: {listing(file.path.name for file in every)}. Give --atlas a path, or add "
@@ -75,8 +90,8 @@ def _by_entities(placer: Placer, request: str) -> Located:
     )
 
 
-def _has_entities(file: BidsFile, request: str) -> bool:
-    """Each part of ``Schaefer2018_scale-400`` is a label that names atlases, or any entity."""
+def has_entities(file: BidsFile, request: str) -> bool:
+    """Each part of ``HOCPA_desc-th25`` is a label that names atlases, or any entity."""
     known = {file.entities.get(key) for key in NAMING_ENTITIES}
     known |= {f"{key}-{value}" for key, value in file.entities.items()}
     return not request or set(request.replace(":", "_").split("_")) <= known
@@ -94,8 +109,21 @@ def _in_templates(target: Target, suffix: str) -> list[BidsFile]:
     return sorted(files, key=lambda file: natural_key(file.path.name))
 
 
+def _on_the_nearest_mesh(target: Target, files: Sequence[BidsFile]) -> Sequence[BidsFile]:
+    """Of files in several densities, those with the data's vertices, or else the next finer."""
+    if not isinstance(target.geometry, Surface) or len({f.entities.get("den") for f in files}) < 2:
+        return files
+    needed = max(target.geometry.vertices.values())
+    counts = {
+        file: open_image([file.path]).geometry.size for file in files if is_fetched(file.path)
+    }
+    nearest = min((count for count in counts.values() if count >= needed), default=None)
+    density = {file.entities.get("den") for file in counts if counts[file] == nearest}
+    return [file for file in files if file.entities.get("den") in density] or files
+
+
 def _one_atlas(target: Target, files: Sequence[BidsFile], space: str | None) -> Located:
-    keys = (*NAMING_ENTITIES, "cohort")
+    keys, files = (*NAMING_ENTITIES, "cohort"), _on_the_nearest_mesh(target, files)
     names = {"_".join(f"{k}-{f.entities[k]}" for k in keys if k in f.entities): f for f in files}
     if len(names) > 1:
         raise DataError(

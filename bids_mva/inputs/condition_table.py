@@ -1,7 +1,10 @@
 """Reads a table that describes conditions, from a file or from a data frame."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -13,18 +16,25 @@ from bids_mva.inputs.tables import TextTable, column_key, read_table
 from bids_mva.settings.option import InMemory
 from bids_mva.spelling import plain_spelling
 
+# What pandas and R call a column of row numbers that they saved without a name, and read again.
+_UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.1")
+
 
 @dataclass(frozen=True)
 class ConditionTable:
     """Every column has one entry for each of ``conditions``, in their order.
 
     ``cells`` holds all columns as text. Those that are numbers are also ``features``.
+    ``listed`` are all the conditions that the table has, in the order of its rows. ``notes`` are
+    the columns that were passed over, since they describe only some conditions.
     """
 
     path: Path
     conditions: tuple[str, ...]
     cells: Mapping[str, tuple[str, ...]]
     features: Mapping[str, np.ndarray]
+    listed: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def factors(self) -> dict[str, tuple[str, ...]]:
@@ -41,23 +51,26 @@ class ConditionTable:
 
     def levels(self, column: str) -> tuple[str, ...]:
         name = self.find(column)
+        if name is None and column_key(column) in map(column_key, self.notes):
+            raise DataError(f"{self.path}: '{column}' has empty cells. Fill them in.")
         if name is None:
             raise DataError(f"{self.path}: {unknown_name('column', column, self.cells)}")
         return self.cells[name]
 
 
 def read_condition_table(given: Path | InMemory, conditions: Sequence[str]) -> ConditionTable:
-    table = condition_rows(given, conditions)
-    names = table.text("condition")
-    if repeated := [name for name in conditions if names.count(name) > 1]:
+    whole = _whole_table(given)
+    table = _rows_of(whole, conditions)
+    names, keys = table.text("condition"), Counter(map(column_key, table.columns))
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise DataError(f"{table.path} has several rows for {listing(repeated)}. Keep one of each.")
-    keys = list(map(column_key, table.columns))
-    if alike := [n for n, key in zip(table.columns, keys, strict=True) if keys.count(key) > 1]:
+    if alike := [name for name in table.columns if keys[column_key(name)] > 1]:
         raise DataError(f"{table.path} has the columns {listing(alike)}. Rename all but one.")
     if "" in keys:
-        raise DataError(
-            f"{table.path}: column {keys.index('') + 1} has no name. Name it, or remove it."
-        )
+        place = table.columns.index("") + 1
+        raise DataError(f"{table.path}: column {place} has no name. Name it, or remove it.")
+    notes = tuple(column for column in table.columns if _holds_notes(table, column))
+    table = table.without(notes)
     order = [names.index(name) for name in conditions]
     cells, features = {}, {}
     for column in describing_columns(table):
@@ -73,12 +86,55 @@ def read_condition_table(given: Path | InMemory, conditions: Sequence[str]) -> C
                 "Spell them alike or, if they are different levels, give them clearly different "
                 "names."
             )
-    return ConditionTable(table.path, tuple(conditions), cells, features)
+    listed = tuple(filter(None, whole.text("condition")))
+    return ConditionTable(table.path, tuple(conditions), cells, features, listed, notes)
 
 
 def condition_rows(given: Path | InMemory, conditions: Sequence[str]) -> TextTable:
-    """The rows of these conditions, each of which must have one. Other rows are passed over."""
-    whole = _as_text(given) if isinstance(given, InMemory) else read_table(given, ["condition"])
+    """The rows of these conditions, each of which must have one, without any notes."""
+    table = _rows_of(_whole_table(given), conditions)
+    return table.without([column for column in table.columns if _holds_notes(table, column)])
+
+
+def notes_warnings(given: Path | InMemory | None, conditions: Sequence[str]) -> list[str]:
+    """Names the columns that are passed over, in case one was meant as a factor."""
+    try:
+        table = read_condition_table(given, conditions) if given else None
+    except DataError:
+        table = None  # any method that needs the table has said so
+    if not table or not table.notes:
+        return []
+    return [
+        f"The condition table has empty cells in {listing(table.notes)}, which is taken for notes "
+        "and passed over. If it describes the conditions, fill it in."
+    ]
+
+
+def _whole_table(given: Path | InMemory) -> TextTable:
+    """Without a saved index. One that holds the conditions is the column ``condition``."""
+    if isinstance(given, InMemory):
+        table = _as_text(given)
+    else:
+        try:
+            table = read_table(given, ["condition"])
+        except DataError:
+            table = read_table(given)
+            if not _UNNAMED.fullmatch(table.columns[0]):
+                raise
+            return replace(table, columns=("condition", *table.columns[1:]))
+    return table.without(list(takewhile(_UNNAMED.fullmatch, table.columns)))
+
+
+def _holds_notes(table: TextTable, column: str) -> bool:
+    """A factor or a feature with a gap is a slip. Notes are text, and mostly absent or distinct."""
+    if column_key(column) == "category":
+        return False
+    filled = list(filter(None, table.text(column)))
+    is_sparse = 2 * len(filled) <= len(table.rows) or len(set(filled)) == len(filled)
+    return len(filled) < len(table.rows) and is_sparse and not table.is_mostly_numbers(column)
+
+
+def _rows_of(whole: TextTable, conditions: Sequence[str]) -> TextTable:
     names = whole.text("condition")
     if missing := [name for name in conditions if name not in names]:
         raise DataError(
@@ -93,8 +149,8 @@ def describing_columns(table: TextTable) -> list[str]:
     columns = [name for name in table.columns if column_key(name) != "condition"]
     if not columns:
         raise DataError(
-            f"{table.path} has only the column 'condition'. Add one for each feature of the "
-            "conditions."
+            f"{table.path} has only the column 'condition' filled in. Add one for each feature of "
+            "the conditions."
         )
     return columns
 

@@ -1,12 +1,10 @@
 """Finds FreeSurfer's parcellations in its own folder, and the names of their regions."""
 
 import os
-import re
 from pathlib import Path
 
 from bids_mva.inputs.geometry import Volume
 from bids_mva.inputs.spaces import Target
-from bids_mva.inputs.text import read_text
 
 _VOLUMES = {"aparcaseg": "aparc+aseg.mgz", "aseg": "aseg.mgz"}
 
@@ -53,8 +51,3 @@ def _subject_names(target: Target, folder: Path) -> list[str]:
 def find_colour_table() -> Path | None:
     path = Path(os.environ.get("FREESURFER_HOME", ""), "FreeSurferColorLUT.txt")
     return path if "FREESURFER_HOME" in os.environ and path.is_file() else None
-
-
-def read_colour_table(path: Path) -> dict[int, str]:
-    entries = re.findall(r"^\s*(\d+)\s+(\S+)", read_text(path), re.MULTILINE)
-    return {int(index): name for index, name in entries}

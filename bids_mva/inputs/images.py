@@ -3,6 +3,7 @@
 import html
 import logging
 import math
+import os
 import re
 import zlib
 from collections.abc import Iterator, Sequence
@@ -18,26 +19,30 @@ import numpy as np
 from isal import igzip, isal_zlib
 from nibabel.cifti2 import Cifti2HeaderError
 from nibabel.filebasedimages import ImageFileError
-from nibabel.spatialimages import HeaderDataError
+from nibabel.spatialimages import HeaderDataError, ImageDataError
 
 from bids_mva.errors import DataError, listing
 from bids_mva.inputs import limits
 from bids_mva.inputs.cifti import open_cifti
 from bids_mva.inputs.geometry import Geometry, Surface, Volume, grayordinates_of
 from bids_mva.inputs.names import parse_entities
+from bids_mva.inputs.templates import FSAVERAGE_VERTICES
 from bids_mva.inputs.text import file_size
 
 VOLUME_EXTENSIONS = (".nii", ".nii.gz")
-IMAGE_EXTENSIONS = (
-    *VOLUME_EXTENSIONS,
-    *(".func.gii", ".shape.gii", ".label.gii", ".dtseries.nii", ".dscalar.nii", ".dlabel.nii"),
-)
+CIFTI_EXTENSIONS = (".dtseries.nii", ".dscalar.nii", ".dlabel.nii")
+IMAGE_EXTENSIONS = (*VOLUME_EXTENSIONS, ".func.gii", ".shape.gii", ".label.gii", *CIFTI_EXTENSIONS)
 _BYTES_PER_READ = 1 << 20
 _CIFTI_TILE = (32, 512)
-# Deflate cannot shrink data by more than this, so a header that claims more is wrong.
-_MOST_COMPRESSION = 1040
+_EXTENSION = re.compile(
+    r"(\.(d?label|d?scalar|dtseries|func|shape))?"
+    r"\.(nii|gii|mg[hz]|annot|img|hdr|HEAD|BRIK|[tc]sv|txt|xml|lut|ctab)(\.gz)?$"
+)
+_OF_SURFACES = (".gii", ".annot", ".mgh", ".mgz")
+# The two files of an image: its header, and where its voxels may be.
+_PAIRS = {".hdr": (".img",), ".HEAD": (".BRIK", ".BRIK.gz")}
 _READ_ERRORS: tuple[Any, ...] = (
-    *(ImageFileError, HeaderDataError, ExpatError, zlib.error, isal_zlib.error),
+    *(ImageFileError, HeaderDataError, ImageDataError, ExpatError, zlib.error, isal_zlib.error),
     *(ParseError, Cifti2HeaderError),
     *(EOFError, OSError, ValueError, KeyError, IndexError, TypeError, OverflowError),
 )
@@ -56,7 +61,7 @@ class Image:
     def frames(self) -> Iterator[np.ndarray]:
         """The values in order, as arrays of shape (some frames, all positions)."""
         if isinstance(self.geometry, Surface):
-            yield np.hstack([_gifti_frames(path) for path in self.paths])
+            yield np.hstack([_surface_frames(path) for path in self.paths])
             return
         with reading(self.paths[0]):
             if dense := open_cifti(self.paths[0]):
@@ -83,7 +88,7 @@ class Image:
     def label_names(self) -> dict[int, str]:
         """The table of labels within a CIFTI or GIFTI file."""
         with reading(self.paths[0]):
-            if isinstance(self.geometry, Surface):
+            if self.paths[0].suffix == ".gii":
                 image: Any = nib.load(self.paths[0])
                 return image.labeltable.get_labels_as_dict()
             dense = open_cifti(self.paths[0])
@@ -106,9 +111,50 @@ class Image:
 def open_image(paths: Sequence[Path]) -> Image:
     for path in paths:
         file_size(path)
-    if paths[0].suffix == ".gii":
+    if all(map(is_surface, paths)):
         return _open_hemispheres(paths)
-    (path,) = paths
+    if len(paths) > 1:
+        raise DataError(
+            f"{listing(paths)} are not all surfaces, so they are not the hemispheres of one image. "
+            "Give one file for both."
+        )
+    return _open_file(paths[0])
+
+
+def is_surface(path: Path) -> bool:
+    """FreeSurfer saves a hemisphere's values as a volume with one row of voxels.
+
+    In NIfTI, where a row cannot be so long, it folds the row in two dimensions.
+    """
+    if path.suffix in (".gii", ".annot"):
+        return True
+    if path.suffix not in _OF_SURFACES and path.name[:3] not in ("lh.", "rh."):
+        return False
+    grid = _open_file(path).geometry
+    if not isinstance(grid, Volume) or grid.shape[1] > 1:
+        return False
+    return grid.shape[2] == 1 or grid.size in FSAVERAGE_VERTICES
+
+
+def other_files(path: Path) -> list[Path]:
+    """Of an image whose header and voxels are two files, the one that ``path`` is not."""
+    for header, voxels in _PAIRS.items():
+        if path.suffix == header:
+            places = [path.with_suffix(ending) for ending in voxels]
+            return [next(filter(os.path.lexists, places), places[0])]
+        if path.name.endswith(voxels):
+            return [path.with_name(stem_of(path) + header)]
+    return []
+
+
+def stem_of(path: Path) -> str:
+    """The name without the extension of an image or a table. Other dots stay: ``lh.aparc``."""
+    return _EXTENSION.sub("", path.name)
+
+
+def _open_file(path: Path) -> Image:
+    for part in (path, *other_files(path)):
+        file_size(part)
     with reading(path):
         geometry: Geometry
         if dense := open_cifti(path):
@@ -148,14 +194,21 @@ def loose_entities(path: Path) -> dict[str, str]:
 
 
 def named_hemisphere(path: Path) -> str | None:
-    hemi = loose_entities(path).get("hemi")
-    return hemi or {"lh": "L", "rh": "R"}.get(path.name.split(".")[0])
+    """By BIDS's entity, or as FreeSurfer and Workbench name it: ``lh.aparc``, ``atlas.L.32k``."""
+    sides, parts = {"lh": "L", "rh": "R"}, path.name.split(".")
+    if path.suffix in _OF_SURFACES:
+        sides |= {"L": "L", "R": "R"}
+    named = (sides.get(part) for part in (parts if path.suffix in _OF_SURFACES else parts[:1]))
+    return loose_entities(path).get("hemi") or next(filter(None, named), None)
 
 
 def hemisphere_of(path: Path) -> str:
     hemi = named_hemisphere(path)
     if hemi not in ("L", "R"):
-        raise DataError(f"{path} names no hemisphere. Put hemi-L or hemi-R in its name.")
+        raise DataError(
+            f"{path} names no hemisphere. Start its name with lh. or rh., or put hemi-L or "
+            "hemi-R in it."
+        )
     return hemi
 
 
@@ -181,8 +234,8 @@ def _afni_names(header: Any) -> list[str]:
 def _check_content(path: Path, dtype: np.dtype, n_values: int) -> None:
     if dtype.kind not in "iuf":
         raise DataError(f"{path} holds values of the type {dtype}. They must be real numbers.")
-    data = path.with_suffix(".img") if path.suffix == ".hdr" else path
-    most = file_size(data) * (_MOST_COMPRESSION if path.suffix in (".gz", ".mgz") else 1)
+    data = other_files(path)[0] if path.suffix in _PAIRS else path
+    most = file_size(data) * (limits.COMPRESSION if data.suffix in (".gz", ".mgz") else 1)
     if n_values * dtype.itemsize > most:
         raise DataError(
             f"{path} is too small for the {n_values:,} values that its header gives. It is cut "
@@ -219,7 +272,7 @@ def _cifti_frames(values: np.ndarray) -> Iterator[np.ndarray]:
 
 def _open_hemispheres(paths: Sequence[Path]) -> Image:
     ordered = sorted(paths, key=hemisphere_of)
-    shapes = {hemisphere_of(path): _gifti_frames(path).shape for path in ordered}
+    shapes = {hemisphere_of(path): _surface_frames(path).shape for path in ordered}
     lengths = {n_frames for n_frames, _ in shapes.values()}
     if len(shapes) < len(paths) or len(lengths) > 1:
         raise DataError(f"{listing(paths)} must be one file a hemisphere, all of the same length.")
@@ -227,7 +280,9 @@ def _open_hemispheres(paths: Sequence[Path]) -> Image:
     return Image(tuple(ordered), geometry, lengths.pop())
 
 
-def _gifti_frames(path: Path) -> np.ndarray:
+def _surface_frames(path: Path) -> np.ndarray:
+    if path.suffix != ".gii":
+        return np.vstack(list(_open_file(path).frames()))
     with reading(path):
         image: Any = nib.load(path)
         return np.vstack([np.atleast_2d(array.data.T) for array in image.darrays])

@@ -100,7 +100,14 @@ class SubjectFiles:
     def sidecars(self, file: BidsFile, root: Path | None = None) -> list[Path]:
         """The JSON files of ``file``, in its own dataset or in ``root``, the most specific last."""
         found = self.above(file, file.suffix, ".json", root or file.root)
-        return [other.path for other in found if is_within(other.entities, file.entities)]
+        paths = [other.path for other in found if is_within(other.entities, file.entities)]
+        # fMRIPrep's BOLD with no space has a sidecar that fits the same run in every space. Those
+        # have their own, so it is no loss if DataLad has not fetched it.
+        if paths and paths[-1].name == file.path.name.removesuffix(file.extension) + ".json":
+            return [p for p in paths[:-1] if p.parent != file.path.parent or p.exists()] + paths[
+                -1:
+            ]
+        return paths
 
     def specificity(self, file: BidsFile) -> tuple[int, int, bool]:
         depth = len(file.path.parts) - len(file.root.parts)

@@ -13,11 +13,11 @@ from bids_mva.inputs.cortex_views import CortexViews, Mesh, cortex_views, vertex
 from bids_mva.inputs.geometry import Geometry, Surface
 from bids_mva.inputs.images import reading
 from bids_mva.inputs.spaces import OWN_SPACES, Target, named_space
+from bids_mva.inputs.templates import FSAVERAGE_VERTICES
 from bids_mva.inputs.text import file_size
 
 _BEST_FIRST = ("midthickness", "pial", "white", "smoothwm", "inflated")
-# The vertices of fsaverage5 are the first ones of fsaverage6 and of fsaverage.
-_FSAVERAGE_SIZES = (10_242, 40_962, 163_842)
+FSAVERAGE5_VERTICES = 10_242
 
 
 @dataclass(frozen=True)
@@ -60,19 +60,28 @@ def template_views(space: str, geometry: Geometry) -> CortexViews | None:
     """On fsaverage5, which nilearn's package holds; None for data in any other space."""
     if not space.startswith("fsaverage") or not isinstance(geometry, Surface):
         return None
-    if not all(count in _FSAVERAGE_SIZES for count in geometry.vertices.values()):
+    if not all(
+        count in FSAVERAGE_VERTICES and count >= FSAVERAGE5_VERTICES
+        for count in geometry.vertices.values()
+    ):
         return None
     return _on_fsaverage5(tuple(geometry.vertices.items()))
 
 
+def fsaverage5_files(hemisphere: str) -> tuple[Path, ...]:
+    """The pial and the white surface, which nilearn's package holds."""
+    from nilearn.datasets import fetch_surf_fsaverage  # a slow import, which volumes never need
+
+    files, side = fetch_surf_fsaverage("fsaverage5"), {"L": "left", "R": "right"}[hemisphere]
+    return tuple(Path(files[f"{surface}_{side}"]) for surface in ("pial", "white"))
+
+
 @cache
 def _on_fsaverage5(vertices: tuple[tuple[str, int], ...]) -> CortexViews:
-    from nilearn.datasets import load_fsaverage  # a slow import, which volumes never need
-
-    surfaces, meshes = load_fsaverage("fsaverage5"), {}
-    for hemisphere, side in {"L": "left", "R": "right"}.items():
-        pial, white = (surfaces[kind].parts[side] for kind in ("pial", "white_matter"))
-        meshes[hemisphere] = Mesh((pial.coordinates + white.coordinates) / 2, pial.faces)
+    meshes = {}
+    for hemisphere in "LR":
+        pial, white = map(read_mesh, fsaverage5_files(hemisphere))
+        meshes[hemisphere] = Mesh((pial.points + white.points) / 2, pial.faces)
     return cortex_views(meshes, Surface(dict(vertices)))
 
 
@@ -80,7 +89,7 @@ def read_mesh(path: Path) -> Mesh:
     """From GIFTI, or from FreeSurfer's own format."""
     file_size(path)
     with reading(path):
-        if path.suffix == ".gii":
+        if path.name.endswith((".gii", ".gii.gz")):
             image: Any = nib.load(path)
             points, faces = map(np.asarray, image.agg_data(("pointset", "triangle")))
         else:

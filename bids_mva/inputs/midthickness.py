@@ -9,9 +9,11 @@ import numpy as np
 from bids_mva.errors import MissingInputError
 from bids_mva.inputs.geometry import Grayordinates, Surface
 from bids_mva.inputs.images import reading
-from bids_mva.inputs.meshes import read_mesh
+from bids_mva.inputs.meshes import FSAVERAGE5_VERTICES, fsaverage5_files, read_mesh
 from bids_mva.inputs.names import BidsFile, parse_name
-from bids_mva.inputs.spaces import OWN_SPACES, Target, named_space
+from bids_mva.inputs.spaces import OWN_SPACES, Target, named_space, same_space
+from bids_mva.inputs.templates import is_fsaverage
+from bids_mva.inputs.text import is_fetched
 
 CORTICES = {"CIFTI_STRUCTURE_CORTEX_LEFT": "L", "CIFTI_STRUCTURE_CORTEX_RIGHT": "R"}
 
@@ -34,7 +36,9 @@ def find_midthickness(target: Target) -> dict[str, MeshFile]:
     """By hemisphere: the participant's own mesh with the data's vertices, or else a template's."""
     meshes = {}
     for hemi, count in _vertex_counts(target).items():
-        fitting = (mesh for mesh in _candidates(target, hemi) if len(mesh.read()[0]) == count)
+        fitting = (
+            mesh for mesh in _candidates(target, hemi, count) if len(mesh.read()[0]) == count
+        )
         if (mesh := next(fitting, None)) is None:
             raise MissingInputError(_what_is_missing(target, hemi, count))
         meshes[hemi] = mesh
@@ -49,7 +53,7 @@ def _vertex_counts(target: Target) -> dict[str, int]:
     return {CORTICES.get(name, name): count for name, count in geometry.axis.nvertices.items()}
 
 
-def _candidates(target: Target, hemi: str) -> Iterator[MeshFile]:
+def _candidates(target: Target, hemi: str, count: int) -> Iterator[MeshFile]:
     space, roots = target.space, list(target.files.layout.datasets.values())
 
     def meshes(files: Sequence[BidsFile]) -> list[BidsFile]:
@@ -58,7 +62,7 @@ def _candidates(target: Target, hemi: str) -> Iterator[MeshFile]:
 
     def is_in_space(file: BidsFile) -> bool:
         named = named_space(file.entities) or "fsnative"
-        return space in (named, "native") or {named, space} <= set(OWN_SPACES)
+        return space == "native" or same_space(named, space) or {named, space} <= set(OWN_SPACES)
 
     own = [f for f in meshes(target.files.own) if not target.on_other_anatomy(f.entities)]
     own = list(filter(is_in_space, own))
@@ -66,7 +70,8 @@ def _candidates(target: Target, hemi: str) -> Iterator[MeshFile]:
     if space in OWN_SPACES:
         return
     shared = [parse_name(path, root) for root in roots for path in sorted(root.glob("tpl-*/*.gii"))]
-    for file in filter(is_in_space, meshes([*target.files.layout.top_files, *shared])):
+    shared = [f for f in (*target.files.layout.top_files, *shared) if is_fetched(f.path)]
+    for file in filter(is_in_space, meshes(shared)):
         yield MeshFile((file.path,), False)
     for root in roots if space.startswith("fsaverage") else ():
         for folder in (root, root / "sourcedata" / "freesurfer", root.parent / "freesurfer"):
@@ -74,6 +79,14 @@ def _candidates(target: Target, hemi: str) -> Iterator[MeshFile]:
             paths = tuple(surfaces / f"{hemi.lower()}h.{name}" for name in ("white", "pial"))
             if all(map(Path.exists, paths)):
                 yield MeshFile(paths, False)
+    # TemplateFlow has the middle of fsaverage's cortex only in its finest mesh.
+    for file in shared:
+        if file.suffix == "pial" and file.entities.get("hemi") == hemi and is_in_space(file):
+            white = file.path.with_name(file.path.name.replace("_pial.", "_white."))
+            if is_fetched(white):
+                yield MeshFile((white, file.path), False)
+    if count == FSAVERAGE5_VERTICES and (is_fsaverage(space) or space == "native"):
+        yield MeshFile(fsaverage5_files(hemi), False)
 
 
 def _what_is_missing(target: Target, hemi: str, count: int) -> str:

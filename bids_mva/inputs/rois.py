@@ -16,6 +16,8 @@ from bids_mva.inputs.meshes import MeshFiles, find_meshes
 from bids_mva.inputs.names import BidsFile, is_within
 from bids_mva.inputs.placement import Located, Placer
 from bids_mva.inputs.spaces import Target, named_space, typed_space
+from bids_mva.inputs.spheres import is_sphere, parse_sphere, parts_of
+from bids_mva.inputs.thresholds import threshold_on_scale
 from bids_mva.settings import Settings
 from bids_mva.spelling import is_path
 
@@ -29,7 +31,7 @@ class Rois:
     do ``searched``, where each functional ROI is looked for.
 
     ``carried`` holds the transforms of each other space that ROIs came from. ``labels`` say how
-    the atlas was read, where its files alone do not tell.
+    the atlas was read, where its files alone do not tell, and ``assumptions`` say so to the user.
     """
 
     brain: np.ndarray
@@ -41,6 +43,7 @@ class Rois:
     anatomy: T1wImage | None = None
     labels: Sequence[Sequence[str]] = ()
     meshes: MeshFiles | None = None
+    assumptions: Sequence[str] = ()
 
 
 def find_rois(target: Target, settings: Settings, searched: Mapping[str, str | None]) -> Rois:
@@ -48,7 +51,8 @@ def find_rois(target: Target, settings: Settings, searched: Mapping[str, str | N
     requests, options = settings.common.roi, settings.participant
     given = [options.atlas, *(roi.partition("=")[2] for roi in requests), *searched.values()]
     declared = options.atlas_space and typed_space(options.atlas_space)
-    placer = Placer(target, declared, [text for text in given if text and is_path(text)])
+    placed = [t for t in given if t and (is_path(t) or any(map(is_sphere, parts_of(t))))]
+    placer = Placer(target, declared, placed)
     finder = _Finder(placer, options.roi_threshold)
     brain_files = _brain_masks(target)
     inside = _Finder(placer, None).intersection(brain_files, None)
@@ -87,8 +91,9 @@ def find_rois(target: Target, settings: Settings, searched: Mapping[str, str | N
         areas,
         {space: [step.path for step in steps] for space, steps in placer.carried.items()},
         find_anatomy(target) if placer.carried else anatomy_of_maps(target),
-        finder.labels,
+        placer.readings,
         find_meshes(target),
+        placer.assumptions,
     )
 
 
@@ -126,34 +131,28 @@ class _Finder:
     placer: Placer
     threshold: float | None
     atlas: Atlas | None = None
-    labels: list[list[str]] = field(default_factory=list)
 
     def resolve(self, request: str) -> dict[str, np.ndarray]:
         """The ROIs of one value of ``--roi``."""
         is_region = self.atlas is not None and self.atlas.has(request)
         name, _, definition = (request, "", "") if is_region else request.partition("=")
-        if not name or is_path(name):
+        if not name or is_path(name) or is_sphere(name):
             raise UsageError(
                 f"--roi '{request}' needs a name first, as in VT=masks/{{subject}}.nii.gz."
-            )
-        if definition and not is_path(definition) and not self.atlas:
-            raise UsageError(
-                f"--roi '{request}': after '=' comes the path of an image, or, with --atlas, "
-                "regions joined by '+'."
             )
         if definition:
             return {name: self._defined(definition)}
         return self.each(name) if self._is_of_atlas(name) else {name: self._labelled(name)}
 
     def area(self, text: str) -> np.ndarray:
-        """One region: a path, a mask's label, or regions of the atlas."""
-        defined = is_path(text) or self._is_of_atlas(text)
+        """One region: a path, a mask's label, a sphere, or regions of the atlas."""
+        defined = is_path(text) or is_sphere(text) or self._is_of_atlas(text)
         return self._defined(text) if defined else self._labelled(text)
 
     def each(self, pattern: str) -> dict[str, np.ndarray]:
         regions = self._matching(pattern)
         if apart := [region.name for region in regions if region.has_namesake]:
-            self.labels.append(["kept apart", *apart])
+            self.placer.readings.append(["kept apart", *apart])
             self.placer.target.warnings.append(
                 f"Labels of the atlas share a name, and are kept apart as {listing(apart)}. To "
                 "join them, use --roi NAME=REGION."
@@ -181,7 +180,7 @@ class _Finder:
     def _matching(self, pattern: str) -> list[Region]:
         assert self.atlas is not None
         if walls := [label for label in self.atlas.walls if fnmatchcase(label, pattern)]:
-            self.labels.append(["left out", *walls])
+            self.placer.readings.append(["left out", *walls])
         return self.atlas.matching(pattern)
 
     def _defined(self, definition: str) -> np.ndarray:
@@ -189,9 +188,18 @@ class _Finder:
             found = self.placer.by_pattern(definition)
             self.placer.sources += found.paths
             return np.flatnonzero(self._mask(found))
-        assert self.atlas is not None
-        parts = [definition] if self.atlas.has(definition) else definition.split("+")
-        merged = [region.positions for part in parts for region in self._matching(part.strip())]
+        is_region = self.atlas is not None and self.atlas.has(definition)
+        merged = []
+        for part in [definition] if is_region else parts_of(definition):
+            if is_sphere(part) and not is_region:
+                merged.append(np.flatnonzero(self.placer.place_sphere(part, parse_sphere(part))))
+            elif self.atlas:
+                merged += [region.positions for region in self._matching(part)]
+            else:
+                raise UsageError(
+                    f"--roi: '{definition}' must be the path of an image, sphere(X,Y,Z,RADIUS), "
+                    "or, with --atlas, regions joined by '+'."
+                )
         return np.unique(np.concatenate(merged))
 
     def _labelled(self, name: str) -> np.ndarray:
@@ -237,6 +245,10 @@ class _Finder:
                     f"{marked.max():g}. Give --roi-threshold for a probability map, or use --atlas "
                     "for labels."
                 )
-            chosen = values != 0 if threshold is None or is_binary else values > threshold
+            if threshold is None or is_binary:
+                chosen = values != 0
+            else:
+                extremes = float(values.min()), float(values.max())
+                chosen = values > threshold_on_scale(self.placer, path, threshold, *extremes)
             inside |= self.placer.place(path, chosen.astype("u1"), image.geometry, found.space) > 0
         return inside

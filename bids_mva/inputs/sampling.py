@@ -88,9 +88,12 @@ def nearest_values(name: str, values: np.ndarray, source: Geometry, target: Geom
     )
 
 
-def voxel_centres(grid: Volume) -> np.ndarray:
-    """Each position's millimetres, as (positions, 3)."""
-    voxels = np.unravel_index(np.arange(grid.size), grid.shape, order="F")
+def voxel_centres(grid: Volume | Grayordinates, positions: np.ndarray | None = None) -> np.ndarray:
+    """The millimetres (voxels, 3) of a volume's ``positions``, or of all voxels."""
+    if isinstance(grid, Grayordinates):
+        return apply_affine(grid.axis.affine, grid.axis.voxel[grid.axis.volume_mask])
+    positions = np.arange(grid.size) if positions is None else positions
+    voxels = np.unravel_index(positions, grid.shape, order="F")
     return apply_affine(grid.affine, np.stack(voxels, axis=1))
 
 

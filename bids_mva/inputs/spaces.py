@@ -6,11 +6,13 @@ from functools import cached_property
 from pathlib import Path
 
 from bids_mva.errors import DataError, listing
-from bids_mva.inputs.geometry import Geometry, Volume
+from bids_mva.inputs.geometry import Geometry, Grayordinates, Volume
 from bids_mva.inputs.images import IMAGE_EXTENSIONS, VOLUME_EXTENSIONS, named_hemisphere
 from bids_mva.inputs.layout import SubjectFiles, generators
 from bids_mva.inputs.names import BidsFile, is_within, parse_entities
 from bids_mva.inputs.patterns import find_by_pattern
+from bids_mva.inputs.templates import FSL_TEMPLATE, is_fsaverage
+from bids_mva.inputs.text import is_fetched
 
 OWN_SPACES = ("T1w", "T2w", "anat", "individual", "fsnative")
 
@@ -29,7 +31,9 @@ def typed_space(text: str) -> str:
 
 
 def same_space(first: str, second: str) -> bool:
-    """A template without its cohort stands for any cohort."""
+    """A template without its cohort stands for any cohort, and fsaverage for any of its meshes."""
+    if is_fsaverage(first) and is_fsaverage(second):
+        return True
     return first == second or first.partition("+")[0] == second or second.partition("+")[0] == first
 
 
@@ -50,6 +54,18 @@ class Target:
     @property
     def space(self) -> str:
         return named_space(self.data[0].entities) or "native"
+
+    @property
+    def space_of_voxels(self) -> str:
+        """CIFTI in fsLR has its subcortex and cerebellum on the grid of FSL's template."""
+        is_standard = isinstance(self.geometry, Grayordinates) and self.space == "fsLR"
+        return FSL_TEMPLATE if is_standard else self.space
+
+    @property
+    def has_voxels(self) -> bool:
+        if isinstance(self.geometry, Grayordinates):
+            return bool(self.geometry.axis.volume_mask.any())
+        return isinstance(self.geometry, Volume)
 
     @property
     def unaligned(self) -> bool:
@@ -123,6 +139,8 @@ class Target:
         values = {name: first[key] for name, key in entities.items() if key in first}
         roots = list(self.files.layout.datasets.values())
         paths = find_by_pattern(pattern, {"subject": self.files.subject, **values}, roots)
+        if all(path.name.startswith("tpl-") for path in paths):
+            paths = list(filter(is_fetched, paths)) or paths[:1]
         on_surfaces = len(paths) == 2 and not isinstance(self.geometry, Volume)
         sides = [named_hemisphere(path) for path in paths]
         if len(paths) > 1 and not on_surfaces and sides not in (["L", "R"], ["R", "L"]):

@@ -2,11 +2,11 @@
 
 import hashlib
 import logging
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -216,9 +216,18 @@ def _contrasts(path: Path, entries: list[dict[str, Any]]) -> dict[str, Weights]:
             log.warning("%s: the F contrast '%s' is not computed.", path.name, entry["name"])
             continue
         pairs = zip(as_names(entry["conditionlist"]), entry["weights"], strict=True)
-        weights = {condition_name(name): float(Fraction(str(weight))) for name, weight in pairs}
+        weights = {condition_name(name): _weight(weight) for name, weight in pairs}
         contrasts[str(entry["name"])] = {name: w for name, w in weights.items() if w}
     return contrasts
+
+
+def _weight(value: Any) -> float:
+    """A number, or a fraction as text, such as "-1/3"."""
+    numerator, _, denominator = str(value).partition("/")
+    weight = float(numerator) / float(denominator or 1)
+    if not math.isfinite(weight):
+        raise ValueError(f"the weight {value} is not a finite number")
+    return weight
 
 
 def _bare(key: str) -> str:

@@ -6,7 +6,7 @@ Cells stay text until they are asked for as numbers, so that ``NA``, ``None`` an
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +21,8 @@ MISSING_NUMBER = frozenset({"", "n/a", "na", "nan", "null", "none", "#n/a"})
 _MISSING_TEXT = frozenset({"", "n/a", "#n/a"})
 _SEPARATORS = "\t;,| "
 _LINES_BEFORE_HEADER = 20
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_KEEP_LESS = "Keep only the rows and columns that the analysis needs."
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -35,7 +36,7 @@ class TextTable:
     lines: tuple[int, ...]
 
     def has(self, column: str) -> bool:
-        return column_key(column) in map(column_key, self.columns)
+        return column_key(column) in self._places
 
     def text(self, column: str) -> list[str | None]:
         """The cells, with None for an empty one or ``n/a``."""
@@ -49,7 +50,7 @@ class TextTable:
     def is_mostly_numbers(self, column: str) -> bool:
         """Such a column is meant as numbers, so that any other cell in it is a slip."""
         cells = [cell for cell in self._cells(column) if cell.lower() not in MISSING_NUMBER]
-        numbers = [c for c in cells if _NUMBER.fullmatch(c.replace("\N{MINUS SIGN}", "-"))]
+        numbers = list(filter(is_number, cells))
         return bool(numbers) and 2 * len(numbers) >= len(cells)
 
     def where(self, selection: Sequence[bool]) -> "TextTable":
@@ -57,11 +58,21 @@ class TextTable:
         rows, lines = (tuple(items[index] for index in kept) for items in (self.rows, self.lines))
         return TextTable(self.path, self.columns, rows, lines)  # type: ignore[arg-type]
 
+    def without(self, columns: Collection[str]) -> "TextTable":
+        kept = [index for index, name in enumerate(self.columns) if name not in columns]
+        header, *rows = (tuple(row[index] for index in kept) for row in (self.columns, *self.rows))
+        return TextTable(self.path, header, tuple(rows), self.lines)
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for index, name in enumerate(self.columns):
+            places.setdefault(column_key(name), []).append(index)
+        return places
+
     def _cells(self, column: str) -> list[str]:
-        found = [i for i, name in enumerate(self.columns) if name == column]
-        found = found or [
-            i for i, name in enumerate(self.columns) if column_key(name) == column_key(column)
-        ]
+        alike = self._places.get(column_key(column), [])
+        found = [index for index in alike if self.columns[index] == column] or alike
         if not found:
             raise DataError(f"{self.path}: {unknown_name('column', column, self.columns)}")
         if len(found) > 1:
@@ -85,24 +96,28 @@ class TextTable:
     def _has_decimal_commas(self) -> bool:
         """Whether some comma can only be a decimal one, and no number has a decimal point."""
         cells = (cell.replace("\N{MINUS SIGN}", "-") for row in self.rows for cell in row)
-        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+        numbers = list(filter(is_number, cells))
         certain = any("," in cell and not _COULD_BE_THOUSANDS.fullmatch(cell) for cell in numbers)
         return certain and not any("." in cell for cell in numbers)
 
 
-def read_table(path: Path, required: Sequence[str] = ()) -> TextTable:
+def read_table(path: Path, required: Sequence[str] = (), is_matrix: bool = False) -> TextTable:
     """The table under its header: the first line with the ``required`` columns, or with several.
 
     Titles and comments above the header, empty rows and empty last columns are passed over.
+    A matrix may also be as R's ``write.table`` saves it: with spaces between the cells, and no
+    cell of the header above the names of the rows.
     """
-    text = read_text(path)
-    limits.check_limit(path, text.count("\n"), limits.TABLE_ROWS, "rows", "Is it the right file?")
-    lines = text.split("\n")
-    start, separator = _find_header(path, lines, required)
+    lines = _lines(path)
+    start, separator = _find_header(path, lines, required, is_matrix)
     records = _records(path, "\n".join(lines[start:]), separator, start)
     _, header = records[0]
     while not header[-1]:
         header.pop()
+    limits.check_limit(path, len(header), limits.TABLE_COLUMNS, "columns", _KEEP_LESS)
+    widths = {len(cells) for _, cells in records[1:]}
+    if is_matrix and widths == {len(header) + 1} and any(cells[-1] for _, cells in records[1:]):
+        header.insert(0, "")
     for line, cells in records[1:]:
         if len(cells) < len(header) or any(cells[len(header) :]):
             raise DataError(
@@ -120,6 +135,20 @@ def column_key(column: str) -> str:
     return re.sub(r"[\s_-]+", "_", column.casefold())
 
 
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace("\N{MINUS SIGN}", "-")))
+
+
+def _lines(path: Path) -> list[str]:
+    """The size is checked on the text, since each cell takes many times its length in memory."""
+    text = read_text(path)
+    n_rows = text.count("\n")
+    limits.check_limit(path, n_rows, limits.TABLE_ROWS, "rows", "Is it the right file?")
+    n_cells = n_rows + max(map(text.count, _SEPARATORS))
+    limits.check_limit(path, n_cells, limits.TABLE_CELLS, "cells", _KEEP_LESS)
+    return text.split("\n")
+
+
 def _split(line: str, separator: str) -> list[str]:
     try:
         return [cell.strip() for cell in next(_reader(line, separator), [])]
@@ -133,7 +162,9 @@ def _reader(text: str, separator: str) -> "csv._reader.Reader":  # type: ignore[
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
 
 
-def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str]:
+def _find_header(
+    path: Path, lines: list[str], required: Sequence[str], is_matrix: bool
+) -> tuple[int, str]:
     filled = [(n, line) for n, line in enumerate(lines) if line.strip(_SEPARATORS)]
     candidates = [
         (n, line) for n, line in filled[:_LINES_BEFORE_HEADER] if not line.startswith(("#", "sep="))
@@ -148,7 +179,7 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
                 spaced = len(cells) == len(_split(filled[-1][1], separator))
                 if {*map(column_key, required)} <= {*map(column_key, cells)} and (alone or spaced):
                     return number, separator
-    number, separator = _first_wide_line(candidates)
+    number, separator = _first_wide_line(candidates, is_matrix)
     if required:
         raise DataError(
             f"{path} needs the columns {listing(required)}. "
@@ -157,9 +188,9 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     return number, separator
 
 
-def _first_wide_line(candidates: list[tuple[int, str]]) -> tuple[int, str]:
-    # Spaces separate only where a required column shows it: names may hold them.
-    for separator in _SEPARATORS.rstrip():
+def _first_wide_line(candidates: list[tuple[int, str]], is_matrix: bool) -> tuple[int, str]:
+    # Names may hold spaces, so those separate only the numbers of a matrix.
+    for separator in _SEPARATORS if is_matrix else _SEPARATORS.rstrip():
         rows = [(number, _split(line, separator)) for number, line in candidates]
         width = len(rows[-1][1])
         if width > 1:

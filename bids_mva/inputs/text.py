@@ -3,11 +3,13 @@
 import codecs
 import json
 import logging
+import os
 from pathlib import Path
 from typing import Any
 
 from bids_mva.errors import DataError, MissingInputError
 from bids_mva.inputs import limits
+from bids_mva.inputs.names import parse_name
 from bids_mva.spelling import plain_spelling
 
 log = logging.getLogger(__name__)
@@ -32,9 +34,24 @@ def file_size(path: Path) -> int:
         found = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise MissingInputError(f"{path} {found}. Check the path.")
     size = path.stat().st_size
+    if size == 0 and path.name.startswith("tpl-"):
+        raise DataError(f"{path} is empty, so it has not been fetched. {how_to_fetch(path.name)}")
     if size == 0:
         raise DataError(f"{path} is empty. Copy or download it again.")
     return size
+
+
+def is_fetched(path: Path) -> bool:
+    """TemplateFlow keeps an empty file in place of one that is not fetched, and DataLad a link."""
+    return os.path.isfile(path) and path.stat().st_size > 0  # noqa: PTH113 (False if forbidden)
+
+
+def how_to_fetch(name: str) -> str:
+    """The call that fetches one of TemplateFlow's files, with all its resolutions and tables."""
+    file = parse_name(Path(name), Path())
+    query = [repr(file.entities.get("tpl", ""))]
+    query += [f"{key}={file.entities[key]!r}" for key in ("atlas", "desc") if key in file.entities]
+    return f"In Python, run templateflow.api.get({', '.join(query)}, suffix={file.suffix!r})."
 
 
 def read_text(path: Path) -> str:
@@ -52,11 +69,30 @@ def read_text(path: Path) -> str:
 def read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise DataError(f"{path} is not valid JSON: {error}. Correct the file.") from error
+    except RecursionError:
+        raise _too_deep(path) from None
+    if _is_too_deep(content):
+        raise _too_deep(path)
     if not isinstance(content, dict):
         raise DataError(f"{path} must hold a JSON object, in braces. Correct the file.")
     return content
+
+
+def _is_too_deep(content: Any) -> bool:
+    level = [content]
+    for _ in range(limits.JSON_LEVELS):
+        nested = (item for item in level if isinstance(item, dict | list))
+        level = [v for item in nested for v in (item.values() if isinstance(item, dict) else item)]
+    return bool(level)
+
+
+def _too_deep(path: Path) -> DataError:
+    return DataError(
+        f"{path} is nested too deeply: the limit is {limits.JSON_LEVELS} levels. Is it the right "
+        "file?"
+    )
 
 
 def _decode(content: bytes, path: Path) -> str:

@@ -6,6 +6,7 @@ an atlas on the data, each voxel of the data is mapped to the atlas's space and 
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,17 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from bids_mva.errors import DataError, listing
+from bids_mva.inputs import limits
 from bids_mva.inputs.layout import generators
 from bids_mva.inputs.names import BidsFile, is_within
 from bids_mva.inputs.spaces import OWN_SPACES, Target, named_space, typed_space
-from bids_mva.inputs.text import file_size, read_text
+from bids_mva.inputs.templates import FSL_TEMPLATE, transform_name, transform_places
+from bids_mva.inputs.text import file_size, how_to_fetch, is_fetched, read_text
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _GRIDS_OF_A_RUN = ("boldref", "scanner")
+# TemplateFlow has a transform between these, in both directions.
+_BRIDGED = {FSL_TEMPLATE, "MNI152NLin2009cAsym"}
 
 
 class NoTransformError(LookupError):
@@ -36,15 +41,50 @@ class Step:
     inverted: bool = False
 
 
-def find_steps(target: Target, space: str) -> list[Step]:
-    """The transforms that take the points of the data to ``space``, by way of the anatomy."""
+def find_steps(target: Target, space: str, near: Sequence[Path] = ()) -> list[Step]:
+    """The transforms that take the voxels of the data to ``space``.
+
+    Where fMRIPrep made none to that template, they go to another, and on through TemplateFlow's
+    transform between the two. That is looked for in the datasets, and in the folders ``near``.
+    """
+    try:
+        return _by_way_of_anatomy(target, space)
+    except NoTransformError as error:
+        if space in OWN_SPACES:
+            raise
+        lack = str(error)
+    routes = _routes_to_templates(target)
+    folders = [*target.files.layout.datasets.values(), *near]
+    for template, steps in routes.items():
+        if path := next(filter(is_fetched, transform_places(space, template, folders)), None):
+            return [*steps, Step(path)]
+    for name in (transform_name(space, other) for other in routes if {space, other} == _BRIDGED):
+        lack += (
+            f" Or use TemplateFlow's {name}, which is found beside the atlas and in TemplateFlow's "
+            f"own folder. {how_to_fetch(name)}"
+        )
+    raise NoTransformError(lack)
+
+
+def _routes_to_templates(target: Target) -> dict[str, list[Step]]:
+    """The data's own template comes first, and takes no step."""
+    is_template = target.space_of_voxels not in (*OWN_SPACES, "native")
+    routes: dict[str, list[Step]] = {target.space_of_voxels: []} if is_template else {}
+    ends = [_ends(target, file) for file in _of_anatomy(target)]
+    for name in sorted({start for start, _ in ends} - {*OWN_SPACES, "orig", *routes}):
+        with suppress(NoTransformError):
+            routes[name] = _by_way_of_anatomy(target, name)
+    return routes
+
+
+def _by_way_of_anatomy(target: Target, space: str) -> list[Step]:
     anatomy = _anatomy(target)
     if target.space == anatomy:
         steps = []
     elif target.unaligned:
         steps = [_from_run(target)]
     elif target.space != "native":
-        steps = [_between(target, anatomy, target.space)]
+        steps = [_between(target, anatomy, target.space_of_voxels)]
     elif space == "fsnative":  # like every file of the anatomy, it is taken to fit such data
         steps = []
     else:
@@ -212,6 +252,7 @@ def _through_composite(points: np.ndarray, path: Path) -> np.ndarray:
     from nitransforms.io.itk import ITKCompositeH5, ITKLinearTransform
 
     try:
+        _check_declared_size(path)
         parts = ITKCompositeH5.from_filename(path)
         for part in reversed(parts):  # ITK applies the last part first
             if isinstance(part, ITKLinearTransform):
@@ -225,9 +266,25 @@ def _through_composite(points: np.ndarray, path: Path) -> np.ndarray:
     except (OSError, LookupError, ValueError, TypeError, TransformIOError) as error:
         raise DataError(
             f"{path} cannot be read as a composite ITK transform of affines and displacement "
-            f"fields ({error}). Copy it again from fMRIPrep's output."
+            f"fields ({error}). Copy or download it again."
         ) from error
     return points
+
+
+def _check_declared_size(path: Path) -> None:
+    """HDF5 fills in the values that a file declares and does not hold, however many they are."""
+    import h5py
+
+    arrays: list[Any] = []
+    with h5py.File(path) as file:
+        file.visititems(lambda _, item: arrays.append(item) if hasattr(item, "nbytes") else None)
+        n_values, n_bytes = (
+            sum(getattr(a, name) or 0 for a in arrays) for name in ("size", "nbytes")
+        )
+    remedy = "It is damaged: copy it again."
+    limits.check_limit(path, n_values, limits.VALUES_IN_TRANSFORM, "values", remedy)
+    if n_bytes > limits.COMPRESSION * file_size(path):
+        raise ValueError(f"it is too small for the {n_values:,} values that it declares")
 
 
 def _displacements(field: Any, points: np.ndarray) -> np.ndarray:

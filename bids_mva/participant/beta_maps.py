@@ -240,9 +240,9 @@ def _by_trial(rows: Sequence[ListedBeta]) -> list[tuple[ListedBeta, ...]]:
     for row in rows:
         sides[row.entities.get("hemi")].append(row)
     paired = set(sides) == {"L", "R"} and len(sides["L"]) == len(sides["R"])
-    if len(sides) > 1 and not (paired and all(row.path.suffix == ".gii" for row in rows)):
+    if len(sides) > 1 and not paired:
         raise DataError(
             f"{rows[-1].where}: {listing(row.path.name for row in rows)} are of different "
-            "hemispheres. Give each trial one GIFTI file for each, or one file for both."
+            "hemispheres. Give each trial one surface file for each, or one file for both."
         )
     return list(zip(*sides.values(), strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from bids_mva.derivatives.files import OutputFile
 from bids_mva.derivatives.participant import Participant, pattern_arrays, roi_arrays
 from bids_mva.inputs.betas_table import ListedBeta
-from bids_mva.inputs.geometry import Geometry, spread
+from bids_mva.inputs.geometry import Geometry, Surface, spread
 from bids_mva.inputs.rois import Rois
 from bids_mva.inputs.sampling import check_series
 from bids_mva.methods.patterns import Patterns
@@ -26,7 +26,7 @@ from bids_mva.participant.functional_rois import (
 )
 from bids_mva.participant.job import Fitted, Job, Request, roi_plan
 from bids_mva.participant.maps import MapWriter
-from bids_mva.participant.roi_record import anatomy_arrays, carried_entries
+from bids_mva.participant.roi_record import anatomy_arrays, roi_entries
 
 
 def prepare(request: Request) -> Job:
@@ -37,6 +37,11 @@ def prepare(request: Request) -> Job:
     request.check_conditions(maps.conditions)
     sources = [*_images(maps), *rois.sources, *_sidecars(request, maps)]
     labels = [*_labels(request, maps), *rois.labels]
+    if isinstance(geometry, Surface) and maps.trials[0].image.paths[0].suffix != ".gii":
+        labels.append(["on a surface"])  # so that a fit that took it for a volume is replaced
+    if any(isinstance(file, ListedBeta) and isinstance(file.volume, int) for file in maps.files):
+        counting = "The numbers in the column 'volume' of --betas-table count from 0."
+        rois = replace(rois, assumptions=[*rois.assumptions, counting])
     localizer = None
     if request.functional_rois:
         own = localizer_request(request)
@@ -50,7 +55,7 @@ def prepare(request: Request) -> Job:
         "runs": [request.run(run[0].file).name for run in maps.runs],
         "maps": [f"stat-{maps.statistic}", *[f"{len(maps.trials)} trials"] * has_trials],
         "conditions": maps.conditions,
-        "ROIs": roi_plan(rois),
+        **roi_plan(rois),
         **functional_plan(request, localizer, rois),
     }
     fit = partial(_fit, request, maps, rois, localizer)
@@ -169,7 +174,7 @@ def _fit(request: Request, maps: Maps, rois: Rois, localizer: Localizer | None) 
         warnings=tuple(warnings),
     )
     writer = MapWriter(request, participant, geometry, mask, {"Units": "those of the source"})
-    about = {**writer.about, **carried_entries(rois), **selection}
+    about = {**writer.about, **roi_entries(rois), **selection}
     return Fitted(participant, _files(writer, patterns, maps, rois), about)
 
 

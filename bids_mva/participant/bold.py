@@ -25,7 +25,7 @@ from bids_mva.participant.fixed_effects import contrast_over_runs, omnibus_f
 from bids_mva.participant.functional_rois import Localizer, functional_plan, with_functional_rois
 from bids_mva.participant.job import Fitted, Job, Request, roi_plan
 from bids_mva.participant.maps import MapWriter
-from bids_mva.participant.roi_record import anatomy_arrays, carried_entries
+from bids_mva.participant.roi_record import anatomy_arrays, roi_entries
 from bids_mva.problems import Problems
 
 
@@ -71,7 +71,7 @@ def prepare(request: Request) -> Job:
             for run in runs
         ],
         "conditions": model.conditions,
-        "ROIs": roi_plan(rois),
+        **roi_plan(rois),
         **functional_plan(request, localizer, rois),
         "confounds": list(dict.fromkeys(name for run in runs for name in run.confounds)),
     }
@@ -141,7 +141,7 @@ def _fit(
         "Confounds": list(dict.fromkeys(name for run in runs for name in run.confounds)),
     }
     writer = MapWriter(request, participant, model.geometry, model.mask[fit.usable], sidecar)
-    about = {**writer.about, "Units": units, **carried_entries(rois), **selection}
+    about = {**writer.about, "Units": units, **roi_entries(rois), **selection}
     return Fitted(participant, _files(writer, fit, runs, rois), about, fit.variances)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bids_mva.derivatives.participant import Participant
 from bids_mva.errors import DataError, listing, unknown_name
-from bids_mva.inputs.matrices import read_matrix
+from bids_mva.inputs.matrices import read_matrix, without_zero_triangle
 from bids_mva.inputs.names import BidsFile, natural_key
 from bids_mva.inputs.runs import check_one_image, group_by_run
 from bids_mva.participant.job import Fitted, Job, Request
@@ -68,8 +68,10 @@ def _roi(file: BidsFile) -> str:
 
 
 def _read(path: Path, warnings: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
-    names, matrix = read_matrix(path)
-    return names, symmetric_matrix(matrix, path.name, warnings)
+    matrix = read_matrix(path)
+    if not matrix.names:
+        raise DataError(f"{path} starts with numbers. Add a header of condition names.")
+    return matrix.names, symmetric_matrix(matrix.values, path.name, warnings)
 
 
 def symmetric_matrix(matrix: np.ndarray, source: str, warnings: list[str]) -> np.ndarray:
@@ -91,17 +93,9 @@ def symmetric_matrix(matrix: np.ndarray, source: str, warnings: list[str]) -> np
                 "Convert them to distances, such as 1 − r."
             )
         warnings.append(f"{source}: the diagonal is not 0, and is set to 0.")
-    for triangle in (
-        np.tril(np.ones_like(matrix, bool), -1),
-        np.triu(np.ones_like(matrix, bool), 1),
-    ):
-        if (
-            len(matrix) > 2
-            and (matrix[triangle] == 0).all()
-            and np.nan_to_num(matrix.T[triangle]).any()
-        ):
-            warnings.append(f"{source}: one triangle is all 0, so the other is used for both.")
-            matrix[triangle] = np.nan
+    if (one_triangle := without_zero_triangle(matrix)) is not None:
+        warnings.append(f"{source}: one triangle is all 0, so the other is used for both.")
+        matrix = one_triangle
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     if np.nanmax(np.abs(matrix - matrix.T)) > tolerance:
         warnings.append(f"{source} is not symmetric, so its two triangles are averaged.")

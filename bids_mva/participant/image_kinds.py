@@ -44,11 +44,13 @@ def _fit(request: Request, jobs: Mapping[str, Job]) -> Fitted:
     carried = dict(
         chain.from_iterable(fit.about.get("CarriedFrom", {}).items() for fit in fits.values())
     )
+    assumed = [text for fit in fits.values() for text in fit.about.get("Assumptions", ())]
     about = {
         "TMaps": {},
         "SpatialSidecar": {},
         "KindSidecars": {name: fit.about["SpatialSidecar"] for name, fit in fits.items()},
         **({"CarriedFrom": carried} if carried else {}),
+        **({"Assumptions": list(dict.fromkeys(assumed))} if assumed else {}),
     }
     files = chain.from_iterable(fit.files for fit in fits.values())
     return Fitted(with_kinds(kinds, request.entities), files, about)

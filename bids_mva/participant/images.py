@@ -17,7 +17,7 @@ from bids_mva.inputs.scans import global_level, read_scan
 from bids_mva.participant.features import select_features
 from bids_mva.participant.job import Fitted, Job, Request, roi_plan
 from bids_mva.participant.maps import MapWriter
-from bids_mva.participant.roi_record import carried_entries
+from bids_mva.participant.roi_record import roi_entries
 
 _NOT_THE_MEASURE = ("sub", "ses", "run", "hemi")
 
@@ -49,7 +49,7 @@ def prepare(request: Request, kind: str | None = None) -> Job:
                 "images of the study onto one."
             )
     rois = request.find_rois([scan[0] for scan in scans], geometry)
-    plan = {"scans": [file.path.name for file in request.data], "ROIs": roi_plan(rois)}
+    plan = {"scans": [file.path.name for file in request.data], **roi_plan(rois)}
     sources = [*(file.path for file in request.data), *rois.sources]
     fit = partial(_fit, request, scans, geometry, rois, kind)
     return Job(plan, (), sources, {"measure": measures[0]}, fit, rois.labels)
@@ -95,4 +95,4 @@ def _fit(
     )
     writer = MapWriter(request, participant, geometry, positions)
     files = writer.rois(rois.sources or [scans[0][0].path])
-    return Fitted(participant, files, {**writer.about, **carried_entries(rois)})
+    return Fitted(participant, files, {**writer.about, **roi_entries(rois)})

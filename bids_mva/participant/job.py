@@ -138,5 +138,6 @@ class Job:
     designs: Sequence[np.ndarray] = ()
 
 
-def roi_plan(rois: Rois) -> list[str]:
-    return [f"{name} ({len(positions)})" for name, positions in rois.regions.items()]
+def roi_plan(rois: Rois) -> dict[str, Sequence[str]]:
+    sizes = [f"{name} ({len(positions)})" for name, positions in rois.regions.items()]
+    return {"ROIs": sizes, **({"assumed": rois.assumptions} if rois.assumptions else {})}

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from bids_mva.derivatives.files import plain
-from bids_mva.derivatives.fileset import altered_files
+from bids_mva.derivatives.fileset import altered_files, is_intact
 from bids_mva.derivatives.fitted_flags import flag_digests, without_place
 from bids_mva.derivatives.manifest import (
     SavedParticipant,
@@ -116,6 +117,9 @@ def reason_to_fit(request: Request, job: Job, kind: str) -> str | None:
         return f"its {listing(changed)} in participants.tsv have changed"
     if altered := altered_files(output_dir, manifest):
         return f"its files {listing(altered)} are missing or altered"
+    read_later = [manifest["Arrays"], *chain(*manifest["TMaps"].values())]
+    if broken := [name for name in read_later if not is_intact(output_dir / name)]:
+        return f"its files {listing(broken)} are damaged"
     if job.designs and not _has_designs(saved, job.designs):
         return "this version builds its design otherwise"
     return None

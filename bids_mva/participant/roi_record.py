@@ -8,10 +8,11 @@ from bids_mva.errors import AppError
 from bids_mva.inputs.rois import Rois
 
 
-def carried_entries(rois: Rois) -> dict[str, Any]:
-    """The manifest's entry on the spaces that ROIs were carried from, with their transforms."""
+def roi_entries(rois: Rois) -> dict[str, Any]:
+    """The manifest's entries on the transforms that carried ROIs, and on what was assumed."""
     names = {space: [path.name for path in paths] for space, paths in rois.carried.items()}
-    return {"CarriedFrom": names} if names else {}
+    entries = {"CarriedFrom": names, "Assumptions": list(rois.assumptions)}
+    return {key: value for key, value in entries.items() if value}
 
 
 def anatomy_arrays(rois: Rois, warnings: list[str]) -> dict[str, np.ndarray]:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bids_mva.derivatives.fileset import damaged
 from bids_mva.derivatives.participant import Participant
+from bids_mva.errors import DataError
 from bids_mva.inputs.cortex_views import CortexViews, vertex_positions
 from bids_mva.inputs.geometry import Geometry, Grayordinates, Surface, Volume, spread
 from bids_mva.inputs.images import open_image
@@ -89,7 +91,10 @@ def anatomy_of(person: Participant, with_rois: bool = False) -> Anatomy:
 
 def read_map(output_dir: Path, paths: Sequence[str]) -> np.ndarray:
     """One map, flat; a surface has a file for each hemisphere."""
-    return open_image([output_dir / path for path in paths]).single()
+    try:
+        return open_image([output_dir / path for path in paths]).single()
+    except DataError as error:
+        raise damaged(output_dir / paths[0], "it cannot be read as an image") from error
 
 
 def structures(geometry: Geometry) -> dict[str, np.ndarray]:

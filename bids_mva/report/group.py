@@ -36,8 +36,16 @@ def group_page(
     chapters = []
     for title, own in sorted(by_title.items()):
         prefix = f"{title}: " * (len(by_title) > 1)
-        notices += [_outdated(saved, people, prefix) for saved in own if saved.outdated(people)]
-        if current := [saved for saved in own if not saved.outdated(people)]:
+        current = []
+        for saved in own:
+            if saved.outdated(people):
+                notices.append(_outdated(saved, people, prefix))
+            elif saved.altered:
+                problems.attempt(saved.check_whole)
+                notices.append(_hidden(saved, "is damaged", f"lacks {saved.altered[0]}", prefix))
+            else:
+                current.append(saved)
+        if current:
             chapter, own_notices = _chapter(title, prefix, current, people, problems)
             chapters.append(chapter)
             notices += own_notices
@@ -110,14 +118,21 @@ def _participants(results: Sequence[GroupResult], fits: Sequence[SavedParticipan
 
 
 def _outdated(result: SavedResult, people: Sequence[SavedParticipant], prefix: str) -> Notice:
-    outdated = result.outdated(people)
+    """Someone whose folder was deleted may have withdrawn their consent, and is not named."""
+    outdated, saved = result.outdated(people), {person.id for person in people}
     gone = [p.id for p in result.fits_among(people) if p.id in outdated]
-    refitted = [person for person in outdated if person not in gone]
+    refitted = [person for person in outdated if person in saved and person not in gone]
     causes = [f"rests on an earlier fit of {joined(refitted)}"] if refitted else []
     causes += [f"includes {joined(gone)}, whose data have left the study"] if gone else []
+    if n_deleted := len(set(outdated) - saved):
+        causes.append(f"includes {counted(n_deleted, 'participant')} whose results are gone")
+    return _hidden(result, "is out of date", " and ".join(causes), prefix)
+
+
+def _hidden(result: SavedResult, state: str, cause: str, prefix: str) -> Notice:
     return Notice(
-        f"This result is out of date, and is not shown: it {' and '.join(causes)}. Run the group "
-        f"level again with --methods {result.method}.",
+        f"This result {state}, and is not shown: it {cause}. Run the group level again with "
+        f"{result.rerun_flags}.",
         prefix + _title(result),
         severe=True,
     )

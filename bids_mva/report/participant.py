@@ -115,12 +115,13 @@ def _rois(person: Participant, anatomy: Anatomy, manifest: Mapping[str, Any]) ->
     columns: dict[str, Any] = {"ROI": person.rois}
     if brains.can_be_drawn(anatomy):
         yield from _roi_maps(person, anatomy)
+    yield from map(Note, manifest.get("Assumptions", ()))
+    for space, transforms in manifest.get("CarriedFrom", {}).items():
+        yield Note(
+            f"ROIs were carried from the space {space} through {joined(transforms)}. The data "
+            "were not warped."
+        )
     if isinstance(anatomy.geometry, Volume):
-        for space, transforms in manifest.get("CarriedFrom", {}).items():
-            yield Note(
-                f"ROIs were carried from the space {space} through {joined(transforms)}. The data "
-                "were not warped."
-            )
         columns["Voxels"] = [len(own) for own in members]
         volume = abs(np.linalg.det(anatomy.geometry.affine[:3, :3]))
         columns["Volume (mm³)"] = [len(own) * volume for own in members]

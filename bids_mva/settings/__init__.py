@@ -17,8 +17,9 @@ from bids_mva.settings.participant import ParticipantSettings
 class Settings:
     """Checks and converts its sections, so a wrong value is the same error from any source.
 
-    ``methods`` holds each method's own section. ``given`` names the flags that were set, even if to
-    their defaults.
+    ``methods`` holds each method's own section, and ``by_method`` the flags of the level that a
+    config file sets for one method alone. ``given`` names the flags that were set, even if to their
+    defaults.
     """
 
     bids_dir: Path = Path()
@@ -28,6 +29,7 @@ class Settings:
     participant: ParticipantSettings = field(default_factory=ParticipantSettings)
     group: GroupSettings = field(default_factory=GroupSettings)
     methods: Mapping[str, Any] = field(default_factory=dict)
+    by_method: Mapping[str, Mapping[Flag, Any]] = field(default_factory=dict)
     given: frozenset[str] = field(default=frozenset(), compare=False)
 
     def __post_init__(self) -> None:
@@ -42,6 +44,7 @@ class Settings:
     def of_method(self, name: str) -> Any:
         """The method's settings, with the flags of the level that it declares."""
         own, level = self.methods[name], {**vars(self.common), **vars(self.group)}
+        level |= {flag.field: value for flag, value in self.by_method.get(name, {}).items()}
         return replace(own, **{n: level[n] for n in shared_names(own) if level[n] is not None})
 
 

@@ -45,7 +45,8 @@ class CommonSettings:
     roi: tuple[str, ...] = option(
         (),
         "Participant level: NAME finds the mask with label-NAME or desc-NAME, or a region of "
-        "--atlas; NAME=PATTERN names a mask file, with {subject} for the label; with --atlas, "
+        "--atlas; NAME=PATTERN names a mask file, with {subject} for the label; "
+        "NAME=sphere(X,Y,Z,RADIUS) is in millimetres of --atlas-space; with --atlas, "
         "NAME=REGION+REGION merges regions. Group level: the ROIs to analyse.",
         metavar="NAME[=PATTERN]",
         distinct=True,

@@ -44,7 +44,8 @@ class DistatisSettings(MethodSettings):
     )
     models: tuple[Path, ...] = option(
         (),
-        "Model distance matrices, as square tables headed by the conditions. Each column of "
+        "Model distance matrices: square tables headed by the conditions, or .npy or .mat files. "
+        "Each column of "
         "--condition-table is a model too.",
         metavar="FILE",
         in_memory=True,

@@ -35,14 +35,15 @@ class ParticipantSettings:
     atlas: str | None = option(
         None,
         "A label image whose regions are the ROIs. Alone, it finds each participant's _dseg; or "
-        "give its entities (aparcaseg, Schaefer2018_scale-400), a path with {subject}, or the path "
+        "give its entities (aparcaseg, HOCPA_th25), a path with {subject}, or the path "
         "of a template's atlas, which fMRIPrep's transform carries to each participant.",
         metavar="PATTERN",
         alone="",
     )
     atlas_space: str | None = option(
         None,
-        "The template of an atlas or masks whose names give no space, such as MNI152NLin6Asym.",
+        "The template of spheres, and of an atlas or masks whose names give no space, such as "
+        "MNI152NLin6Asym.",
         metavar="SPACE",
     )
     functional_roi: tuple[str, ...] = option(
@@ -71,7 +72,7 @@ class ParticipantSettings:
     roi_threshold: float | None = option(
         None,
         "Voxels above this value are in a probabilistic mask. Needed for any mask that is not "
-        "binary.",
+        "binary. Between 0 and 1 it is a probability, also in a map of percent.",
     )
     condition_column: tuple[str, ...] = option(
         ("trial_type",),

@@ -20,7 +20,8 @@ def test_the_descriptor_is_valid():
     inputs = descriptor()["inputs"]
     required = {"InputDataset", "OutputLocation", "AnalysisLevel", "Help", "ToolVersion"}
     assert required <= {entry["id"] for entry in inputs}
-    assert not any(a["value-key"] in b["value-key"] for a, b in permutations(inputs, 2))
+    keys = [entry["value-key"] for entry in inputs if entry["id"] != "Mounts"]
+    assert not any(first in second for first, second in permutations(keys, 2))
 
 
 def test_an_invocation_becomes_the_same_settings(tmp_path):
@@ -44,3 +45,14 @@ def test_an_invocation_becomes_the_same_settings(tmp_path):
     typed += ["--contrast", "go='go left' - stop", "--hrf", "spm + derivative", "--high-pass", "0"]
     typed += ["--condition-column", "hand", "correct"]
     assert program == "bids-mva" and parse_settings(words) == parse_settings(typed)
+
+
+def test_the_datasets_and_the_atlas_can_be_files_which_boutiques_mounts(tmp_path):
+    paths = {"DerivativesFolders": ["/a", "/b"], "AtlasFile": "/c/a.nii", "Mounts": ["/c"]}
+    types = {entry["id"]: entry["type"] for entry in descriptor()["inputs"]}
+    assert {types[key] for key in paths} == {"File"}
+    invocation = {"InputDataset": ["/in"], "OutputLocation": "/out", "AnalysisLevel": "participant"}
+    (tmp_path / "invocation.json").write_text(json.dumps(invocation | paths))
+    simulated = bosh(["exec", "simulate", str(DESCRIPTOR), "-i", str(tmp_path / "invocation.json")])
+    options = parse_settings(shlex.split(simulated.shell_command)[1:]).participant
+    assert (options.derivatives, options.atlas) == (("/a", "/b"), "/c/a.nii")

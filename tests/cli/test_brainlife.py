@@ -11,9 +11,12 @@ import pytest
 from bids_mva.cli.brainlife import main
 from bids_mva.derivatives.manifest import find_participants
 from tests.commands import summary
+from tests.imported_studies import labels_of
+from tests.inputs.warps import resampled, write_atlas, write_composite
 from tests.studies import betas
 
 ROOT = Path(__file__).parents[2]
+MNI = "MNI152NLin2009cAsym"
 GROUP = {"level": "group", "methods": "bada", "n-permutations": 20, "n_bootstraps": 20}
 
 
@@ -179,3 +182,26 @@ def test_the_space_may_be_a_tag(pristine, tmp_path, job, without_pages, bold, pa
     else:
         job(config)
         assert find_participants(Path("output"))[0].manifest["Space"] == outcome
+
+
+@pytest.mark.parametrize(("of_runs", "of_atlas"), [(MNI, "T1w"), ("T1w", MNI)])
+def test_fmripreps_transforms_carry_a_parcellation(study, tmp_path, job, of_runs, of_atlas):
+    write_atlas(study.file("dseg.nii.gz"))
+    config = config_of(study, tmp_path, ("01",)) | {"roi": None}
+    for input_id, space in {"fmri": of_runs, "mask": of_runs, "parc": of_atlas}.items():
+        change_meta(config, input_id, space=space)
+    assert "inverse-warp" in job(config, "without", expect=65)[0]["msg"]
+    paths = {key: tmp_path / f"{key}.h5" for key in ("warp", "inverse-warp")}
+    transforms = {key: write_composite(path, seed=len(key)) for key, path in paths.items()}
+    meta = {"subject": "01", "space": None if of_runs == MNI else MNI}
+    add_dataset(config, tmp_path, "xfm", meta, {k: (path.name, path) for k, path in paths.items()})
+    job(config)
+    participant, mask = (
+        find_participants(tmp_path / "job/output")[0].open(),
+        study.file("run-1*mask.nii.gz"),
+    )
+    expected = resampled(
+        study.file("dseg.nii.gz"), mask, transforms["warp" if of_runs == MNI else "inverse-warp"]
+    )
+    found = labels_of(participant, lambda name: 1 if name == "VT" else int(name))
+    np.testing.assert_array_equal(found[participant.positions()], expected[participant.positions()])

@@ -1,8 +1,13 @@
-"""The commands of the docs, on ds000105's real events and random images under fMRIPrep's names."""
+"""The commands of the docs, on ds000105's real events and the real names of its derivatives.
+
+As in a clone, the files are links to nothing until the example fetches them. They then hold random
+values.
+"""
 
 import json
 import shlex
 import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -19,30 +24,48 @@ REGIONS = {
     1016: "ctx-lh-parahippocampal",
     2009: "ctx-rh-inferiortemporal",
 }
+UNUSED = ("sub-[3-6]", "*_run-[4-9]_*", "*_run-0[4-9]_*", "*_run-1?_*")
+
+
+def clone(shared, folder):
+    for line in (shared / "data/fragments/names/ds000105-fmriprep.txt").read_text().splitlines():
+        name, kind = line.split("\t")
+        for path in {folder / name, folder / name.replace("sub-1", "sub-2")}:
+            if not any(map(path.match, UNUSED)):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.symlink_to("annex/absent") if kind == "link" else fetch(path, shared)
+
+
+def fetch(path, shared):
+    rng, labels = (
+        np.random.default_rng(list(path.name.encode())),
+        np.resize(list(REGIONS), (4, 4, 4)),
+    )
+    path.unlink(missing_ok=True)
+    if path.name == "dataset_description.json":
+        shutil.copyfile(shared / "data/layouts/ds000001-fmriprep" / path.name, path)
+    elif path.name.endswith("dseg.tsv"):
+        pd.DataFrame(REGIONS.items(), columns=["index", "name"]).to_csv(path, sep="\t", index=False)
+    elif path.suffix == ".tsv":
+        motion = pd.DataFrame(rng.normal(0, 0.01, (121, 6)), columns=MOTION)
+        motion.to_csv(path, sep="\t", index=False)
+    elif path.suffix == ".json":
+        path.write_text(json.dumps({"RepetitionTime": 2.5} if "bold" in path.name else {}))
+    else:
+        images = {"bold": rng.normal(1000, 10, (4, 4, 4, 121)), "mask": labels > 0, "dseg": labels}
+        save_image(path, images[path.name.removesuffix(".nii.gz").rpartition("_")[2]], np.eye(4))
 
 
 def test_the_example_runs_as_written(shared, tmp_path, monkeypatch, without_pages):
-    layouts, fmriprep = shared / "data" / "layouts", tmp_path / "ds000105-fmriprep"
-    unused = shutil.ignore_patterns("sub-[3-6]", "*_run-0[4-9]_*", "*_run-1?_*")
-    shutil.copytree(layouts / "ds000105", tmp_path / "ds000105", ignore=unused)
-    fmriprep.mkdir()
-    shutil.copy(layouts / "ds000001-fmriprep" / "dataset_description.json", fmriprep)
-    names = pd.DataFrame(REGIONS.items(), columns=["index", "name"])
-    names.to_csv(fmriprep / "desc-aparcaseg_dseg.tsv", sep="\t", index=False)
-    rng = np.random.default_rng(0)
-    labels = np.broadcast_to(list(REGIONS), (4, 4, 4))
-    images = {"brain_mask": np.ones_like(labels), "aparcaseg_dseg": labels}
-    for subject in ("sub-1", "sub-2"):
-        for number in (1, 2, 3):  # fMRIPrep drops the zero of the raw dataset's run-01.
-            stem = fmriprep / subject / "func" / f"{subject}_task-objectviewing_run-{number}"
-            images["preproc_bold"] = rng.normal(1000, 10, (4, 4, 4, 121))
-            for name, values in images.items():
-                path = stem.with_name(f"{stem.name}_space-T1w_desc-{name}.nii.gz")
-                save_image(path, values, np.eye(4))
-            sidecar = path.with_name(path.name.replace(".nii.gz", ".json"))
-            sidecar.write_text(json.dumps({"RepetitionTime": 2.5}))
-            motion = pd.DataFrame(rng.normal(0, 0.01, (121, 6)), columns=MOTION)
-            motion.to_csv(f"{stem}_desc-confounds_timeseries.tsv", sep="\t", index=False)
+    unused = shutil.ignore_patterns(*UNUSED)
+    shutil.copytree(shared / "data/layouts/ds000105", tmp_path / "ds000105", ignore=unused)
+    clone(shared, fmriprep := tmp_path / "ds000105-fmriprep")
+    commands = example("platforms.md", "datalad get").replace("\\\n", "").splitlines()
+    (patterns,) = (line.removeprefix("datalad get") for line in commands if " get " in line)
+    listed = subprocess.check_output(["bash", "-c", f"echo {patterns}"], cwd=fmriprep, text=True)
+    assert "*" not in listed  # which is what remains of a pattern that matches nothing
+    for name in listed.split():
+        fetch(fmriprep / name, shared)
     monkeypatch.chdir(tmp_path)
     for line in example("platforms.md", "results group").replace("\\\n", "").splitlines():
         run(*shlex.split(line)[1:], "--n-permutations", "20", "--n-bootstraps", "20")

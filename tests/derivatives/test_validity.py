@@ -2,13 +2,16 @@ import json
 import re
 from importlib.resources import files
 
+import numpy as np
 import pytest
+from nibabel import cifti2
 
 from bids_mva.api.validation import find_validator, validator_errors
 from bids_mva.cli.main import main
 from bids_mva.derivatives.dataset import BIDSIGNORE
 from bids_mva.simulation.design import Design
 from tests.commands import run
+from tests.imported_studies import as_cifti, as_gifti, as_volumes, imported, listed_study
 from tests.studies import Study
 
 QUICK = ["--n-permutations", "20", "--n-bootstraps", "20"]
@@ -101,3 +104,29 @@ def test_every_file_has_a_sidecar_whose_sources_exist(finished):
             assert (output / links[dataset] if dataset else output).joinpath(relative).is_file(), (
                 uri
             )
+
+
+CORTEX = cifti2.BrainModelAxis.from_surface(np.arange(240), 240, "CortexLeft")
+FORMATS = {
+    "volumes": (as_volumes((8, 6, 5), np.eye(4)), "T1w", "seg-rois_dseg.nii.gz"),
+    "surfaces": (as_gifti, "fsnative", "hemi-L_space-fsnative_seg-rois_dseg.label.gii"),
+    "CIFTI": (as_cifti(CORTEX), "fsLR:den-91k", "seg-rois_den-91k_dseg.dlabel.nii"),
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "task"), [("volumes", ()), ("surfaces", ("--task", "a")), ("CIFTI", ("--task", "a"))]
+)
+def test_the_validator_accepts_each_format_under_its_released_names(
+    tmp_path, without_pages, kind, task
+):
+    save, space, released_name = FORMATS[kind]
+    study = listed_study(tmp_path, save, 240, n_participants=2)
+    imported(study, *task, space=space, subjects=())
+    study.group(*QUICK, "--methods", "bada", "vmf", "--vmf-systems", "2")
+    assert validator_errors(find_validator(), study.output) == []
+    assert len(list(study.output.glob(f"sub-01/func/*_{released_name}"))) == 1
+
+
+def test_segmentations_that_bids_allows_are_not_hidden(finished):
+    assert (finished.output / ".bidsignore").read_text().split() == list(BIDSIGNORE)

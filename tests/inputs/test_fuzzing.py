@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from bids_mva.derivatives.drift import changes, find_withdrawn
 from bids_mva.derivatives.manifest import load_participant
@@ -18,9 +19,12 @@ from bids_mva.inputs.conditions import conditions_in_columns
 from bids_mva.inputs.contrasts import parse_contrasts
 from bids_mva.inputs.events import parse_events
 from bids_mva.inputs.filters import read_filter
+from bids_mva.inputs.label_tables import read_label_table
 from bids_mva.inputs.matrices import read_matrix
 from bids_mva.inputs.patterns import find_by_pattern
 from bids_mva.inputs.people import read_people
+from bids_mva.inputs.spheres import is_sphere, parse_sphere, parts_of
+from bids_mva.inputs.stats_model import read_stats_model
 from bids_mva.inputs.tables import read_table
 
 many = settings(max_examples=400)
@@ -53,6 +57,23 @@ TABLES = st.tuples(
     TABLE_BODY,
 )
 
+CELLS = st.sampled_from(["0", "1", "2.5", "a", "b", "A", '"a"', "", "n/a", "1e999"])
+_WORDS = ("\t", " ", "\n", "\n", ",", '"', "0", "1", "12", "1e99", "-", "A", "n/a", "#", " 1 2 3 4")
+_TAGS = (
+    "<label>",
+    "</label>",
+    '<label index="1">A</label>',
+    '<label index="x"/>',
+    "<index>1</index>",
+)
+LABEL_TABLES = [
+    (".txt", "", _WORDS, ""),
+    (".tsv", "index\tname\n", _WORDS, ""),
+    (".csv", "id,label,hemi\n", _WORDS, ""),
+    (".xml", "<atlas>", _TAGS, "</atlas>"),
+    (".json", '[{"name": "A", "voxel_value": ', _WORDS, "}]"),
+]
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -69,10 +90,81 @@ def test_tables(folder, content):
         events = parse_events(table, conditions_in_columns(table, ["trial_type"]), (), 5, None, [])
         assert np.isfinite(events.onsets).all() and (np.diff(events.onsets) >= 0).all()
     with suppress(AppError):
-        names, matrix = read_matrix(path)
-        assert matrix.shape == (len(names), len(names))
+        check_square(read_matrix(path))
     with suppress(AppError):
         assert all(person.startswith("sub-") for person in read_people(path))
+
+
+def check_square(matrix):
+    size = len(matrix.values)
+    assert matrix.values.shape == (size, size) and size > 1 and not np.isinf(matrix.values).any()
+    assert len(set(matrix.names)) in (0, size)
+
+
+@many
+@given(st.lists(st.lists(CELLS, min_size=1, max_size=4), max_size=4), st.sampled_from("\t ,;"))
+def test_matrices_as_text(folder, rows, separator):
+    (folder / "matrix.txt").write_text("\n".join(map(separator.join, rows)))
+    with suppress(AppError):
+        check_square(read_matrix(folder / "matrix.txt"))
+
+
+@many
+@given(st.sampled_from([".npy", ".mat"]), st.lists(st.integers(0, 4), max_size=3), st.data())
+def test_matrices_as_arrays(folder, extension, shape, data):
+    path, values = folder / f"matrix{extension}", np.ones(shape, data.draw(st.sampled_from("f?cU")))
+    if extension == ".npy":
+        np.save(path, values)
+    else:
+        names = np.array(data.draw(st.lists(st.sampled_from(["a", "b", "", 1]))), object)
+        savemat(path, {"m": values, "labels": names}, do_compression=True)
+    content = path.read_bytes()
+    place = data.draw(st.integers(0, len(content)))
+    path.write_bytes(content[:place] + data.draw(st.binary(max_size=2)) + content[place + 1 :])
+    with suppress(AppError):
+        check_square(read_matrix(path))
+
+
+@many
+@given(st.sampled_from(LABEL_TABLES), st.data())
+def test_label_tables(folder, form, data):
+    extension, start, pieces, end = form
+    path = folder / f"labels{extension}"
+    path.write_text(start + data.draw(text_of(*pieces)) + end, encoding="utf-8")
+    with suppress(AppError):
+        names = read_label_table(path).names
+        assert names and all(type(k) is int and type(v) is str for k, v in names.items())
+
+
+@many
+@given(
+    st.dictionaries(
+        st.integers(1, 9999), st.from_regex(r"[A-Z][a-z_]{2,5}[.-]x", fullmatch=True), min_size=1
+    ),
+    st.sampled_from(
+        ["{0} {1}", "{0}\t{1}\t1\t2\t3\t0", "{1}\n{0} 1 2 3 4", "{0} 1 .5 0 {1}", "{0},{1}"]
+    ),
+)
+def test_label_tables_give_back_their_names(folder, names, row):
+    (folder / "labels.txt").write_text("\n".join(row.format(*item) for item in names.items()))
+    assert read_label_table(folder / "labels.txt").names == names
+
+
+@many
+@given(text_of(*"ab12+-*/:^()~|`.,{}[] ", "**", " %in% ", "log(", "poly(", "0", "99"))
+def test_formulas(folder, formula):
+    model = {"X": ["a"], "HRF": {"Variables": ["a"]}, "Formula": formula}
+    (folder / "model.json").write_text(json.dumps({"Nodes": [{"Level": "Run", "Model": model}]}))
+    with suppress(AppError):
+        assert read_stats_model(folder / "model.json").formula == (formula or None)
+
+
+@many
+@given(text_of("sphere(", ")", ",", "1", "-", "+", "e9", ".", "nan", " "))
+def test_spheres(definition):
+    for part in filter(is_sphere, parts_of(definition)):
+        with suppress(AppError):
+            assert parse_sphere(part).holds(np.zeros((2, 3))).shape == (2,)
 
 
 @many

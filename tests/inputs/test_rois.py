@@ -112,12 +112,6 @@ def test_atlas_names_join_on_the_index_whatever_its_gaps_and_order(study, clean)
     assert_array_equal(voxels(participant, "ventral"), clean.positions())
 
 
-def test_a_table_that_counts_from_zero_is_refused(study, capsys):
-    (study.fmriprep / "seg-sim_dseg.tsv").write_text("index\tname\n0\tVT\n1\tEV\n2\tPFC\n3\tMC\n")
-    study.fit("--atlas", expect=65)
-    assert "every name would shift" in capsys.readouterr().err
-
-
 def test_regions_are_chosen_by_name_and_merged(study, capsys):
     every = study.fit("--atlas", "sim")
     expected = np.union1d(voxels(every, "EV"), voxels(every, "VT"))

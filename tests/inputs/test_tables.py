@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
@@ -83,13 +85,11 @@ def test_a_participant_with_two_rows_is_refused(tmp_path):
     ["a\tb\n0\t1\n2\t0\n", "\ta\tb\nb\t2\t0\na\t0\t1\n", "Distances\nname;a;b\na;0;1,0\nb;2;0\n"],
 )
 def test_matrix_rows_follow_the_header_or_their_names(tmp_path, content):
-    names, matrix = read_matrix(saved(tmp_path, content))
+    names, matrix = astuple(read_matrix(saved(tmp_path, content)))
     assert names == ("a", "b") and matrix.tolist() == [[0, 1], [2, 0]]
 
 
-@pytest.mark.parametrize(
-    "content", ["0\t1\t2\n1\t0\t3\n2\t3\t0\n", "a\tb\n0\t1\n", "a\ta\n0\t1\n1\t0\n"]
-)
-def test_a_matrix_without_a_header_or_a_row_is_refused(tmp_path, content):
+@pytest.mark.parametrize("content", ["a\tb\n0\t1\n", "a\ta\n0\t1\n1\t0\n"])
+def test_a_matrix_without_a_row_or_distinct_names_is_refused(tmp_path, content):
     with pytest.raises(DataError):
         read_matrix(saved(tmp_path, content))

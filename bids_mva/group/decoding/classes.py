@@ -61,6 +61,7 @@ def target_of(study: StudyData, settings: DecodingSettings) -> DecodingTarget:
     else:
         class_of = dict(zip(table.conditions, table.levels(column), strict=True))
         _check_levels(f"--decoding-target {column}", set(class_of.values()))
+        _check_is_shared(column, class_of)
         target = DecodingTarget(table.find(column), class_of, across)
     if across and across.of_condition:
         _check_crossed(target, across.name, across.of_condition)
@@ -102,6 +103,17 @@ def _check_levels(flag: str, levels: set[str], remedy: str = "") -> None:
         raise DataError(
             f"{flag} needs two or more levels, and the analysed data have "
             f"{listing(sorted(levels, key=natural_key))}.{remedy}"
+        )
+
+
+def _check_is_shared(column: str, class_of: Mapping[str, str]) -> None:
+    """Any two conditions that differ would be a yes, whatever the column says about them."""
+    if len(set(class_of.values())) == len(class_of) > 2:
+        raise UsageError(
+            f"--decoding-target {column} has another level for each condition, so decoding it "
+            "would show only that the conditions differ. For that, leave --decoding-target out. To "
+            "ask whether the patterns follow a number, give the same --condition-table to "
+            "--methods distatis, which tests it as a model."
         )
 
 

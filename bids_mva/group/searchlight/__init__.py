@@ -34,6 +34,13 @@ def why_not(study: StudyData, settings: SearchlightSettings) -> str | None:
             "A searchlight must know where each feature lies, and arrays do not say. Use "
             "run_participants and load_study."
         )
+    grids = [p.geometry for p in study.participants if isinstance(p.geometry, Volume)]
+    if any(sorted(grid.shape)[1] == 1 for grid in grids):
+        return (
+            "The images are one row of voxels, so they do not say where each value lies. If they "
+            "are FreeSurfer's surfaces, start their names with lh. and rh., and run the "
+            "participant level again."
+        )
     if not study.rois:
         return "A searchlight needs voxels, and no participant has an ROI with one."
     if all(len(person.run_indices) < 2 for person in study.participants):

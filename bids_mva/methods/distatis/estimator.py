@@ -162,6 +162,9 @@ class DISTATIS(TransformerMixin, BaseEstimator):
 
 
 def _checked(D: ArrayLike) -> np.ndarray:
+    frames = [m for m in D if hasattr(m, "columns")] if isinstance(D, list | tuple) else []
+    if any(set(m) == set(frames[0]) and list(m) != list(frames[0]) for m in frames):
+        raise ValueError("The matrices name their conditions in different orders. Sort them alike.")
     distances = np.asarray(D, dtype=np.float64)
     shape = distances.shape
     if len(shape) != 3 or shape[1] != shape[2] or shape[0] < 1 or shape[1] < 2:
