@@ -6,8 +6,9 @@ from bids_mva.errors import DataError, MissingInputError, listing
 from bids_mva.inputs import freesurfer
 from bids_mva.inputs.geometry import Surface
 from bids_mva.inputs.images import IMAGE_EXTENSIONS, is_surface, open_image
+from bids_mva.inputs.locating import Located, choose_space, is_personal, locate_pattern
 from bids_mva.inputs.names import BidsFile, natural_key, parse_name
-from bids_mva.inputs.placement import Located, Placer
+from bids_mva.inputs.placement import Placer
 from bids_mva.inputs.spaces import OWN_SPACES, Target, named_space, same_space
 from bids_mva.inputs.text import is_fetched
 from bids_mva.spelling import is_path
@@ -19,7 +20,7 @@ def find_atlas(placer: Placer, request: str) -> Located:
     """``request`` is a path pattern, parts of the file's name, or empty for the only atlas."""
     if not is_path(request):
         return _by_entities(placer, request)
-    found, target = placer.by_pattern(request), placer.target
+    found, target = locate_pattern(placer, request), placer.target
     path = found.paths[0]
     if path.suffix != ".mgz" or is_surface(path):
         return found
@@ -27,7 +28,7 @@ def find_atlas(placer: Placer, request: str) -> Located:
     space = found.space or named_space(parse_name(path, path.parent).entities) or declared
     if space and space not in OWN_SPACES:
         return found
-    if target.space != "native" and not placer.is_personal(request, path):
+    if target.space != "native" and not is_personal(placer, request, path):
         raise DataError(
             f"{path} is in FreeSurfer's format, but is one file for all participants. If it is in "
             "a template's space, name that with --atlas-space."
@@ -72,7 +73,7 @@ def _by_entities(placer: Placer, request: str) -> Located:
         return _one_atlas(target, in_space, None)
     if paths := freesurfer.find_parcellation(target, request or "aparcaseg"):
         return _in_freesurfers_space(placer, Located(paths)) if len(paths) == 1 else Located(paths)
-    found, space = placer.choose(own)
+    found, space = choose_space(placer, own)
     if found and in_space and (reason := placer.why_unreachable(str(space))):
         raise DataError(
             f"--atlas {request} matches both {found[0].path.name} and the template's "
@@ -80,7 +81,7 @@ def _by_entities(placer: Placer, request: str) -> Located:
             f"own, a transform is missing: {reason}"
         )
     if not found:
-        found, space = (in_space, None) if in_space else placer.choose(shared)
+        found, space = (in_space, None) if in_space else choose_space(placer, shared)
     if found:
         return _one_atlas(target, found, space)
     raise MissingInputError(

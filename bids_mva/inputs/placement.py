@@ -1,6 +1,5 @@
-"""Decides which space a mask or an atlas is in, and lays it on the grid of the data."""
+"""Lays a mask, an atlas or a sphere on the grid of the data, and records how."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,23 +8,11 @@ import numpy as np
 
 from bids_mva.errors import DataError, UsageError, listing
 from bids_mva.inputs.geometry import Geometry, Grayordinates, Surface, Volume, spread
-from bids_mva.inputs.images import CIFTI_EXTENSIONS, VOLUME_EXTENSIONS, is_surface, loose_entities
-from bids_mva.inputs.layout import generators
-from bids_mva.inputs.names import BidsFile, parse_name
 from bids_mva.inputs.sampling import nearest_values, values_at, voxel_centres
-from bids_mva.inputs.spaces import OWN_SPACES, Target, named_space, same_space
+from bids_mva.inputs.spaces import OWN_SPACES, Target, same_space
 from bids_mva.inputs.spheres import Sphere
-from bids_mva.inputs.templates import FSAVERAGE_VERTICES, is_fsaverage, template_in_name
+from bids_mva.inputs.templates import FSAVERAGE_VERTICES, is_fsaverage, surface_in_name
 from bids_mva.inputs.transforms import NoTransformError, Step, find_steps, map_points
-from bids_mva.spelling import is_path
-
-
-@dataclass(frozen=True)
-class Located:
-    """One image, or one for each hemisphere. ``space`` is None for that of the data."""
-
-    paths: Sequence[Path]
-    space: str | None = None
 
 
 @dataclass
@@ -55,65 +42,10 @@ class Placer:
             if is_doubtful:
                 self.target.warnings.append(sentence)
 
-    def by_pattern(self, pattern: str) -> Located:
-        target, paths = self.target, self.target.by_pattern(pattern)
-        path, personal = paths[0], self.is_personal(pattern, paths[0])
-        entities = parse_name(path, path.parent).entities
-        if len({self._named(other, personal) for other in paths}) > 1:
-            raise DataError(f"{listing(paths)} are in different spaces. Narrow '{pattern}'.")
-        named = self._named(path, personal)
-        space = self._space_of(path, named, personal)
-        if not named and not is_surface(path) and not path.name.endswith(CIFTI_EXTENSIONS):
-            space = self._template_of_volume(path, space, personal)
-        if not personal and (space or target.space) in OWN_SPACES:
-            raise DataError(
-                f"{path} is one file for all participants (its pattern has no {{subject}}), and "
-                f"{space or target.space} is each one's own space. Resampling does not warp it. If "
-                "it is in a template's space, name that with --atlas-space."
-            )
-        if space is None and not personal and target.space == "native":
-            if target.data[0].datatype == "func":
-                target.warnings.append(
-                    f"{path.name} is used for every participant, but the data name no space. It "
-                    "is right only if they are all in the space of that file."
-                )
-        elif (space or target.space) in OWN_SPACES and target.on_other_anatomy(entities):
-            raise DataError(
-                f"{path} is in the T1w space of its own session, and the data are of another. Put "
-                "{session} in the pattern, or choose that session with --session-label."
-            )
-        if space is None and not any(path.name in text for text in self.assumptions):
-            self.assume(f"{path.name} is taken to be in the space of the data, {target.space}.")
-        fits_native = target.space == "native" and space in OWN_SPACES and not target.unaligned
-        here = space is None or fits_native or same_space(space, target.space)
-        return Located(paths, None if here else space)
-
-    def choose(self, files: Sequence[BidsFile]) -> tuple[list[BidsFile], str | None]:
-        """Of files outside the data's space, those of the one space that a transform leads to."""
-        target = self.target
-        by_space: dict[str, list[BidsFile]] = {}
-        for file in files:
-            space = named_space(file.entities) or ("T1w" if file.datatype == "anat" else None)
-            is_volume = file.extension in VOLUME_EXTENSIONS
-            if space and is_volume and not target.on_other_anatomy(file.entities):
-                by_space.setdefault(space, []).append(file)
-        if not by_space or not target.has_voxels:
-            return [], None
-        spaces = [space for space in by_space if self.is_declared(space)] or list(by_space)
-        reachable = [space for space in spaces if not self.why_unreachable(space)] or spaces[:1]
-        reachable = list(filter(self._is_of_voxels, reachable)) or reachable
-        if "T1w" not in reachable and len(reachable) > 1:
-            raise DataError(
-                f"{listing(by_space[space][0].path.name for space in reachable)} are in several "
-                f"spaces: {listing(reachable)}. Choose one with --atlas-space."
-            )
-        space = "T1w" if "T1w" in reachable else reachable[0]
-        return target.nearest(by_space[space]), space
-
     def why_unreachable(self, space: str, path: Path | None = None) -> str | None:
         """``path`` is a file in that space, beside which a transform may lie."""
         try:
-            if not self._is_of_voxels(space):
+            if not self.is_of_voxels(space):
                 find_steps(replace(self.target, warnings=[]), space, _folders_near(path))
         except NoTransformError as error:
             return str(error)
@@ -160,75 +92,7 @@ class Placer:
                 "another space by its name or its folder. Leave the flag out, or correct the name."
             )
 
-    def is_personal(self, pattern: str, path: Path) -> bool:
-        person = self.target.files.id
-        return "{subject}" in pattern or person in (*path.stem.split("_"), *path.parts)
-
-    def _named(self, path: Path, personal: bool) -> str | None:
-        if named := named_space(parse_name(path, path.parent).entities):
-            return named
-        # Outside BIDS a name may end with its space, in free words such as MNI or native.
-        named, space = named_space(loose_entities(path)), self.target.space
-        if not named or space == "native" or space.lower().startswith(named.lower()):
-            return None
-        return named if not personal or named.startswith("MNI") else None
-
-    def _space_of(self, path: Path, named: str | None, personal: bool) -> str | None:
-        declared = self.declared
-        # The flag may complete a name, such as MNI, or a template without its cohort.
-        if declared and named and "+" not in named and declared.startswith(named):
-            named = declared
-        if named:
-            self.is_declared(named)
-            return named
-        if any(
-            (file.path, file.datatype) == (path, "anat") and "fmriprep" in generators(file.root)
-            for file in self.target.files.own
-        ):
-            return None if is_surface(path) or path.name.endswith(CIFTI_EXTENSIONS) else "T1w"
-        if declared and personal and self._has_shared_file():
-            self.target.warnings.append(
-                f"{path.name} is the participant's own and names no space, so it is taken to be in "
-                f"that of the data. If it is in {declared}, put space-{declared} in its name."
-            )
-            return None
-        self.is_declared(declared)
-        return declared
-
-    def _template_of_volume(self, path: Path, space: str | None, personal: bool) -> str | None:
-        """For a volume that has no entity of space. ``space`` is what the flag or its folder says.
-
-        Words such as FSLMNI152 in its name count where nothing else tells. In a participant's own
-        file they may only tell where it came from.
-        """
-        template, ours = template_in_name(path), self.target.space_of_voxels
-        if personal or ours == "native":
-            return space
-        if space and template and not same_space(space, template):
-            self.assume(
-                f"The name of {path.name} suggests the template {template}, but it is taken to be "
-                f"in {space}, as --atlas-space says.",
-                is_doubtful=True,
-            )
-        elif not space and not template and ours.startswith("MNI"):
-            self.assume(
-                f"{path.name} names no template, so it is taken to be in that of the data, {ours}. "
-                "The MNI templates differ by millimetres: name the right one with --atlas-space.",
-                is_doubtful=True,
-            )
-        elif not space and template:
-            if ours.startswith("MNI") and (reason := self.why_unreachable(template, path)):
-                self.assume(
-                    f"By its name, {path.name} is in {template}, but it is laid on data in {ours} "
-                    f"as it is, so its regions may be off by millimetres. {reason}",
-                    is_doubtful=True,
-                )
-                return None
-            self.assume(f"By its name, {path.name} is in the template {template}.")
-            return template
-        return space
-
-    def _is_of_voxels(self, space: str) -> bool:
+    def is_of_voxels(self, space: str) -> bool:
         return same_space(space, self.target.space_of_voxels)
 
     def _points_in(self, space: str | None, what: str, path: Path | None = None) -> np.ndarray:
@@ -241,7 +105,7 @@ class Placer:
                 f"taken to be in {self.target.space_of_voxels}. No vertex of the cortex is in it.",
                 is_doubtful=True,
             )
-        if space is None or self._is_of_voxels(space):
+        if space is None or self.is_of_voxels(space):
             return voxel_centres(grid)
         if space not in self._points:
             try:
@@ -265,8 +129,12 @@ class Placer:
     def _on_our_mesh(self, path: Path, geometry: Geometry) -> Geometry:
         """The data's mesh of fsaverage, for a hemisphere on a finer one; else its own geometry."""
         ours = self.target.geometry
-        # fsLR's finest mesh has as many vertices as fsaverage's, in another order.
-        if not is_fsaverage(self.target.space) or re.search("fs_?LR", path.name):
+        named = surface_in_name(path) if not isinstance(geometry, Volume) else None
+        space = "fsaverage" if is_fsaverage(self.target.space) else self.target.space
+        # Their finest meshes have the same number of vertices, in other places.
+        if {named, space} == {"fsLR", "fsaverage"}:
+            raise self._refusal(path, str(named), "Use a file on the meshes of the data.")
+        if space != "fsaverage":
             return geometry
         if not (isinstance(geometry, Surface) and isinstance(ours, Surface)):
             return geometry
@@ -279,12 +147,6 @@ class Placer:
             f"{needed:,} are those of the data."
         )
         return Surface({hemi: needed})
-
-    def _has_shared_file(self) -> bool:
-        return any(
-            not is_path(text) or not self.is_personal(text, self.target.by_pattern(text)[0])
-            for text in self.patterns
-        )
 
     def _refusal(self, path: Path | str, space: str, reason: str) -> DataError:
         return DataError(

@@ -12,9 +12,10 @@ from bids_mva.inputs import limits
 from bids_mva.inputs.anatomy import T1wImage, anatomy_of_maps, find_anatomy
 from bids_mva.inputs.atlas import Atlas, Region, read_atlas
 from bids_mva.inputs.images import open_image
+from bids_mva.inputs.locating import Located, choose_space, locate_pattern
 from bids_mva.inputs.meshes import MeshFiles, find_meshes
 from bids_mva.inputs.names import BidsFile, is_within
-from bids_mva.inputs.placement import Located, Placer
+from bids_mva.inputs.placement import Placer
 from bids_mva.inputs.spaces import Target, named_space, typed_space
 from bids_mva.inputs.spheres import is_sphere, parse_sphere, parts_of
 from bids_mva.inputs.thresholds import threshold_on_scale
@@ -185,7 +186,7 @@ class _Finder:
 
     def _defined(self, definition: str) -> np.ndarray:
         if is_path(definition):
-            found = self.placer.by_pattern(definition)
+            found = locate_pattern(self.placer, definition)
             self.placer.sources += found.paths
             return np.flatnonzero(self._mask(found))
         is_region = self.atlas is not None and self.atlas.has(definition)
@@ -218,7 +219,7 @@ class _Finder:
             f"'{name}' are not: {listing(file.path.name for file in candidates)}."
         )
         if not files:
-            files, space = self.placer.choose(candidates)
+            files, space = choose_space(self.placer, candidates)
             if space is None:
                 raise DataError(f"{elsewhere} Choose another --space or --session-label.")
             if reason := self.placer.why_unreachable(space):

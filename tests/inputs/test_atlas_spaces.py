@@ -236,3 +236,10 @@ def test_a_fit_that_misread_the_scale_is_not_up_to_date(block, tmp_path, capsys)
         patch.setattr("bids_mva.inputs.rois.threshold_on_scale", lambda *arguments: arguments[2])
         as_released = imported(block, *flags, space=MNI).positions()
     assert len(imported(block, *flags, space=MNI).positions()) < len(as_released) / 5
+
+
+def test_a_mesh_of_fslr_is_not_taken_for_fsaverages(tmp_path, without_pages, capsys):
+    study = listed_study(tmp_path, as_gifti, 2 * 642)
+    atlas = saved(gifti_of([np.ones(163_842, np.int32)]), tmp_path / "A.L.164k_fs_LR.label.gii")
+    imported(study, "--atlas", atlas, space="fsaverage3", expect=65)
+    assert "is in the space fsLR" in capsys.readouterr().err
