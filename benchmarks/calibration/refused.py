@@ -166,6 +166,20 @@ def _biased_distances(seed):
 
 def _bada(name, observations, seed):
     study = null_study(next(case for case in CASES if case.name == name), seed)
+    return _r_squared(name, study, observations, seed)
+
+
+def _one_run_in_pairs(seed):
+    """Each condition's blocks come in twos, AABBCCDD, so that neighbours share their noise."""
+    case = next(case for case in CASES if case.name == "One run")
+    with patch(
+        "bids_mva.simulation.schedule._order", lambda *_: np.tile(np.repeat(range(4), 2), 2)
+    ):
+        study = null_study(case, seed)
+    return _r_squared("One run, with blocks in twos", study, "blocks", seed)
+
+
+def _r_squared(name, study, observations, seed):
     flags = {"random_seed": seed, "n_permutations": 199, "n_bootstraps": 10}
     with patch("bids_mva.group.bada.why_untestable", lambda *_: None):
         summary = analysed(study, "bada", observations=observations, **flags).summary
@@ -185,4 +199,5 @@ SCENARIOS = [
     Scenario("The largest of three p values", 500, _new_conditions),
     Scenario("Withheld p values", 100, partial(combined, _WITHHELD)),
     Scenario("Withheld p values of one run", 500, partial(_bada, "One run", "blocks")),
+    Scenario("Withheld p values of one run in a fixed order", 100, _one_run_in_pairs),
 ]

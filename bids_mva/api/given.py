@@ -81,6 +81,8 @@ def attributes_of(columns: Any, names: Sequence[str]) -> dict[str, dict[str, str
         index = pd.Index(list(ids), name="participant_id")
         if set(map(_plain_label, names)) & {_plain_label(_text(label)) for label in index}:
             columns = {name: _indexed(values, index) for name, values in columns.items()}
+        elif not isinstance(ids, pd.Series):
+            _warn_of_order("attributes", index, names)
     rows: dict[str, dict[str, str]] = {name: {} for name in names}
     for column, values in columns.items():
         for name, value in _column(values, names, f"The column '{column}'").items():
@@ -131,15 +133,19 @@ def _names_participants(index: pd.Index, names: Sequence[str], what: str) -> boo
                 "or those of a table's rows. Call the index participant_id, or give a list."
             )
         return True
-    if is_declared and not were_listed:
+    if is_declared and not were_listed and set(labels) & set(numbers):
         return True  # whoever it lacks is then an error
     if is_declared or not (were_listed or index.equals(pd.RangeIndex(len(index)))):
-        log.warning(
-            "%s is matched to the participants in order, since its index (%s) does not name them "
-            "(%s). To match by name, give the data as a dictionary with the same names.",
-            *(what, listing(numbers), listing(names)),
-        )
+        _warn_of_order(what, index, names)
     return False
+
+
+def _warn_of_order(what: str, index: pd.Index, names: Sequence[str]) -> None:
+    log.warning(
+        "%s is matched to the participants in order, since its labels (%s) are not their names "
+        "(%s). To match by name, give the data as a dictionary with the same names.",
+        *(what, listing(index), listing(names)),
+    )
 
 
 def _indexed(values: Any, index: pd.Index) -> Any:

@@ -120,7 +120,7 @@ def _unreadable(path: Path, reason: str) -> DataError:
     """Only the manifest tells our files from the user's, so they cannot be replaced without it."""
     return DataError(
         f"{path} is damaged: {reason}. Move it away, with the results that it lists (for a "
-        "participant, their whole folder), and run the level that wrote it again."
+        "participant, their whole folder and their page), and run the level that wrote it again."
     )
 
 

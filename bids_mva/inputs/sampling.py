@@ -142,7 +142,8 @@ def _share_meshes(source: Geometry, target: Geometry) -> bool:
     grids = [g.axis.affine for g in (source, target) if isinstance(g, Grayordinates)]
     grids = [affine for affine in grids if affine is not None]
     same_grid = len(grids) < 2 or np.allclose(grids[0], grids[1], atol=1e-3)
-    return bool(shared) and same_grid and all(ours[name] == theirs[name] for name in shared)
+    overlap = bool(shared) or len(grids) == 2  # an atlas of the subcortex may have no mesh
+    return overlap and same_grid and all(ours[name] == theirs[name] for name in shared)
 
 
 def _sites(geometry: Geometry, structures: Sequence[str]) -> np.ndarray:

@@ -26,7 +26,7 @@ def template_in_name(path: Path) -> str | None:
 
 
 def surface_in_name(path: Path) -> str | None:
-    """``fsLR`` or ``fsaverage``, if the name has one. Workbench also calls fsLR ``fsaverage_LR``."""
+    """``fsLR`` or ``fsaverage``, if the name has one. Workbench calls fsLR ``fsaverage_LR``."""
     name = re.sub("fs(average)?_LR", "fsLR", path.name)
     named = [space for space in ("fsLR", "fsaverage") if space in name]
     return named[0] if len(named) == 1 else None

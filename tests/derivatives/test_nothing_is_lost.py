@@ -109,13 +109,15 @@ def test_damaged_arrays_are_fitted_again(fitted, without_pages, capsys, place):
     assert "are damaged" in capsys.readouterr().err and path.read_bytes() == whole
 
 
-def test_the_advice_on_an_unreadable_manifest_works(fitted, without_pages, capsys):
+def test_the_advice_on_an_unreadable_manifest_works(fitted, capsys):
+    fitted.fit("--reports-only")
     next(fitted.output.glob("sub-01/*_manifest.json")).write_text("{")
     fitted.group("--methods", "bada", *QUICK, expect=65)
-    assert "their whole folder" in capsys.readouterr().err
-    (fitted.output / "sub-01").rename(fitted.root.parent / "damaged")
+    assert "their whole folder and their page" in capsys.readouterr().err
+    for name in ("sub-01", "sub-01.html"):
+        (fitted.output / name).rename(fitted.root.parent / name)
     fitted.fit("--roi", "brain")
-    fitted.group("--methods", "bada", *QUICK)
+    assert len(mva.load_study(fitted.output).participants) == 3
 
 
 def test_ctrl_c_within_numba_stops_every_method(fitted, without_pages, monkeypatch, capsys):

@@ -91,3 +91,10 @@ def test_an_atlas_on_other_grayordinates_is_matched_by_vertex_and_voxel():
     found = nearest_values("atlas", np.arange(1, 61), Grayordinates(source), Grayordinates(AXIS))
     assert 0 < np.count_nonzero(expected) < len(AXIS)
     assert_array_equal(found, expected)
+
+
+def test_labels_of_the_subcortex_alone_are_laid_on_its_voxels():
+    subcortex = Grayordinates(AXIS[len(CORTEX) :])
+    labels = np.arange(1, subcortex.size + 1)
+    placed = nearest_values("atlas", labels, subcortex, Grayordinates(AXIS))
+    assert_array_equal(placed, np.pad(labels, (len(CORTEX), 0)))

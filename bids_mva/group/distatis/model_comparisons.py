@@ -3,7 +3,7 @@
 Where errors are skewed and unequal, a difference of correlations does not average zero on noise.
 So a verdict takes two tests: one of the fits, and one that is linear in cross-validated distances.
 The larger p value counts, which is valid if either test is. Each alone fires falsely in some of the
-designs of docs/calibration/comparisons.md.
+designs of docs/calibration/power.md.
 """
 
 from dataclasses import dataclass
