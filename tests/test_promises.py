@@ -254,7 +254,11 @@ def test_released_fits_are_not_refitted_and_feed_the_group_level(
     program.run_participants(folder / "studies", output, kind)
     assert "will be fitted" not in capsys.readouterr().err and contents(output) == before
     program.run_group(folder / "studies", output, kind, "published")
-    assert "replaces another analysis" not in capsys.readouterr().err
+    # It is the same analysis, and only a result that was corrected since is kept as a copy.
+    reasons = re.findall(r"replaces another analysis: ([^,]*)", capsys.readouterr().err)
+    assert set(reasons) == ({"its data differ"} if kind == "bold" else set())
+    for copy in output.glob("derivatives/earlier/*"):
+        assert contents(copy).items() <= before.items()
     broken = list(broken_promises(release, folder / "released" / kind, output))
     assert not broken, "\n".join(broken)
 

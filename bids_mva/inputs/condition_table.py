@@ -93,7 +93,9 @@ def read_condition_table(given: Path | InMemory, conditions: Sequence[str]) -> C
 def condition_rows(given: Path | InMemory, conditions: Sequence[str]) -> TextTable:
     """The rows of these conditions, each of which must have one, without any notes."""
     table = _rows_of(_whole_table(given), conditions)
-    return table.without([column for column in table.columns if _holds_notes(table, column)])
+    return table.without(
+        [c for c in table.columns if _holds_notes(table, c) and any(table.text(c))]
+    )
 
 
 def notes_warnings(given: Path | InMemory | None, conditions: Sequence[str]) -> list[str]:

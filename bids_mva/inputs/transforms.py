@@ -266,7 +266,7 @@ def _through_composite(points: np.ndarray, path: Path) -> np.ndarray:
     except (OSError, LookupError, ValueError, TypeError, TransformIOError) as error:
         raise DataError(
             f"{path} cannot be read as a composite ITK transform of affines and displacement "
-            f"fields ({error}). Copy or download it again."
+            f"fields ({error}). Copy it again from its source."
         ) from error
     return points
 

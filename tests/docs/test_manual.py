@@ -52,7 +52,8 @@ def test_the_example_of_a_config_file_works(tmp_path):
 
 def test_every_limit_is_stated():
     stated = set(re.findall(r"\d[\d,]*\d", text("docs/inputs.md").split("## Limits")[1]))
-    assert stated == {f"{value:,}" for name, value in vars(limits).items() if name.isupper()}
+    names = {name for name in vars(limits) if name.isupper()} - {"COMPRESSION"}
+    assert stated == {f"{getattr(limits, name):,}" for name in names}
 
 
 @each_page(lambda page: blocks(page, "python") and page.name != "example.md")

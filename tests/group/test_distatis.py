@@ -317,7 +317,7 @@ def test_models_in_memory_equal_their_file(tmp_path):
         (matrices(1)[0, :5, :5], "lacks 'f'"),
         (1 - np.eye(6), "are all 1"),
         (np.exp(-matrices(1)[0]), "similarities"),
-        (np.triu(matrices(1)[0]), "not symmetric"),
+        (matrices(1)[0] + np.triu(matrices(1)[0]), "not symmetric"),
         (np.where(matrices(1)[0] > 30, np.nan, matrices(1)[0]), "empty cell"),
     ],
 )

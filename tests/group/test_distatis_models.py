@@ -126,9 +126,9 @@ def test_a_participant_may_lack_an_roi():
 
     first, *others = people(8)
     some = analyse([first, *map(in_two, others)]).tables
-    alone = analyse([in_two(person).select(rois=["V1"]) for person in others]).tables
+    without_first = analyse(list(map(in_two, others))).tables
     for name in COMPARED:
-        np.testing.assert_allclose(some[name].query("roi == 'V1'").p, alone[name].p)
+        np.testing.assert_allclose(*(t[name].query("roi == 'V1'").p for t in (some, without_first)))
 
 
 def test_one_participants_models_are_compared_over_runs():

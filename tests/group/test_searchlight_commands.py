@@ -138,7 +138,7 @@ def test_without_the_input_there_are_the_participants_maps_and_the_reason(copied
     copied.root.mkdir()
     copied.group(*FLAGS)
     assert "Not tested" in (printed := capsys.readouterr().out) and "Mount it" in printed
-    assert len(list(copied.output.rglob("sub-*searchlight_stat-accuracy_statmap.nii.gz"))) == 6
+    assert len(list(copied.output.glob("sub-*/*/*searchlight_stat-accuracy_statmap.nii.gz"))) == 6
     assert not list(copied.output.glob("group/*.nii.gz"))
     result = mva.load_results(copied.output)["searchlight"]
     assert "sign flip" not in result.methods_text and "crossnobis" not in result.figures
