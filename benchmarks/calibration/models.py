@@ -70,7 +70,7 @@ def _planted(person, conditions, distances, effect, rng, exactly=False):
     return replace(person, arrays={**person.arrays, "runs/values": values})
 
 
-def _samples(people, seed, **flags):
+def samples_of(people, seed, **flags):
     study = StudyData(tuple(people))
     settings = DistatisSettings(random_seed=seed, n_permutations=199, n_bootstraps=200, **flags)
     if distatis.why_not(study, settings):
@@ -106,7 +106,7 @@ def on_design(case, study, seed):
     names, rng = case.design.conditions, np.random.default_rng(seed)
     if len(names) < 4:
         return {}
-    plan, samples = _samples([p.select(rois=["PFC"]) for p in study.participants], seed)
+    plan, samples = samples_of([p.select(rois=["PFC"]) for p in study.participants], seed)
     if not samples:
         return {}
     tables = tables_of(plan, samples, "spearman", OF_FOUR, names)
@@ -118,7 +118,7 @@ def on_design(case, study, seed):
         _planted(p.select(rois=["VT"]), names, _tie(OF_FOUR, "spearman"), 0.4, rng, plan.by_run)
         for p in study.participants
     ]
-    tables = tables_of(*_samples(people, seed), "spearman", OF_FOUR, names)
+    tables = tables_of(*samples_of(people, seed), "spearman", OF_FOUR, names)
     return outcomes | _lines(tables, "Tie: ", modelpairs=NULL, modelsums=NULL, modelceilings=POWER)
 
 
@@ -128,7 +128,7 @@ def with_rare_condition(n_participants, distances, effect, seed):
     study = noise_study(n_participants, present, [6**0.5, 1, 1, 1, 1, 1], seed)
     rng, alone = np.random.default_rng([seed, 1]), n_participants == 1
     people = [_planted(p, p.conditions, distances, effect, rng, alone) for p in study.participants]
-    return _samples(people, seed, noise_scaling="none")
+    return samples_of(people, seed, noise_scaling="none")
 
 
 def noise(n_participants, seed):
@@ -169,7 +169,7 @@ def supplied_people(values):
 
 
 def supplied(values, seed, **flags):
-    return _samples(supplied_people(values), seed, **flags)
+    return samples_of(supplied_people(values), seed, **flags)
 
 
 def ratings(seed):

@@ -51,24 +51,28 @@ def _least(found, kind, matrices, table):
     return np.min([columns["p_fwe"] for columns in models.tables_of(*found, kind, matrices)[table]])
 
 
-def _models(seed):
-    noise = models.with_rare_condition(20, models.OF_SIX[0], 0.0, seed)
-    test = partial(_least, noise, "pearson", models.OF_SIX)
+def _models_on_noise(seed):
+    """The bias of a correlation is a tenth of its spread here, so it takes many people to show."""
+    noise = models.samples_of(_noise(People(100, n_runs=8), seed).participants, seed)
+    test = partial(_least, noise, "pearson", models.OF_FOUR)
     lines = _lines(
         "Two models, on noise", "the fits alone", partial(test, "modelpairs"), *_half(_OF_MODELS, 0)
     )
-    lines |= _lines(
+    return lines | _lines(
         "The ceiling, on noise",
         "the shortfall alone",
         partial(test, "modelceilings"),
         *_half(_OF_MODELS, 0),
     )
-    # Distances grow exponentially with their rank. Each rival reverses one end of that order.
+
+
+def _models_of_ranks(seed):
+    """Distances grow exponentially with their rank. Each rival reverses one end of that order."""
     ranks = np.arange(1.0, 16)
     rivals = np.array([[*ranks[4::-1], *ranks[5:]], [*ranks[:10], *ranks[:9:-1]]])
     values = np.exp(0.2 * ranks + generator(seed, "ranks").normal(0, 0.3, (12, 15)))
     test = partial(_least, models.supplied(values, seed, cross_validated=True), "spearman")
-    lines |= _lines(
+    lines = _lines(
         "Two models that tie in rank",
         "the products alone",
         partial(test, rivals, "modelpairs"),
@@ -193,9 +197,11 @@ def _mixture(seed):
     return {Measure("The mixture's permuted conditions: fixed order", _REFUSED): fires}
 
 
+_LARGER = (_models_of_ranks, _accuracy, _transfer)
 _WITHHELD = (_biased_distances, partial(_bada, "Fixed order", "scans"), _mixture)
 SCENARIOS = [
-    Scenario("The larger of two p values", 300, partial(combined, (_models, _accuracy, _transfer))),
+    Scenario("Models on noise, in 100 participants", 300, _models_on_noise),
+    Scenario("The larger of two p values", 300, partial(combined, _LARGER)),
     Scenario("The largest of three p values", 500, _new_conditions),
     Scenario("Withheld p values", 100, partial(combined, _WITHHELD)),
     Scenario("Withheld p values of one run", 500, partial(_bada, "One run", "blocks")),
