@@ -129,10 +129,10 @@ def shared_effect(controls, patients, seed, size=0.25, layout=GRADED):
     return outcomes
 
 
-def equidistant(size, seed):
+def equidistant(size, seed, n_voxels=100):
     """All conditions lie equally far apart, and the first is 2.5 times as noisy as the others."""
     people, first = People(20, noise=(2.5, *[1] * 5)), model(np.eye(6)[:, :1])
-    study = simulate({"a": Roi(100, size * np.eye(6))}, people, seed=seed).study
+    study = simulate({"a": Roi(n_voxels, size * np.eye(6))}, people, seed=seed).study
     models = {"apart": first, "amid": (2 - first) * (1 - np.eye(6))}
     result = analyse(study, "distatis", seed, models=models)
     shared = result.findings.iloc[0]
@@ -215,6 +215,7 @@ SCENARIOS = [
         500,
         {
             **{f"Uneven errors, SD {size}": partial(equidistant, size) for size in (0.4, 1.0)},
+            "Uneven errors, SD 1.0, 500 voxels": partial(equidistant, 1.0, n_voxels=500),
             "One estimate of each, correlation distances": one_estimate,
         },
     ),

@@ -24,6 +24,7 @@ from bids_mva.stats.resampling import ALPHA, generator
 
 STUDIES_PER_DESIGN = 500
 PLANTED_ROI = "PFC"
+_CODE_SIZES = {"no code": 0, "weak codes": 0.3, "strong codes": 1.5, "very strong codes": 5}
 PLANTED_PERCENT = 0.2
 _FACTORS = {"condition": ["face", "body", "house", "tool"], "a": [*"xyxy"], "b": [*"uuvv"]}
 TWO_BY_TWO = InMemory("conditions", pd.DataFrame(_FACTORS))
@@ -168,7 +169,7 @@ SCENARIOS = [
         {
             f"{who}, {codes}": partial(_few_hands, n, size)
             for who, n in {"One participant": 1, "Three participants": 3}.items()
-            for codes, size in {"no code": 0, "weak codes": 0.3, "strong codes": 1.5}.items()
+            for codes, size in _CODE_SIZES.items()
         },
     ),
     Scenario("Decoding: a factor without an effect, beside one that has it", 200, _other_factor),
