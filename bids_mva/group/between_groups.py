@@ -24,7 +24,7 @@ FAMILY = "ROIs and pairs of groups"
 _SMALL_GROUP = 10
 SMALL_GROUP_CAVEAT = (
     f"A group has fewer than {_SMALL_GROUP} participants. If it also varies more than the other, "
-    "this test can find a difference that is not there: in up to 15% of simulated studies."
+    "this test can find a difference that is not there: in up to 20% of simulated studies."
 )
 SKEW_CAVEAT = (
     "These values are skewed. If one group varies more than the other, this test can find a "
