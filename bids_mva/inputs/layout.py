@@ -104,9 +104,8 @@ class SubjectFiles:
         # fMRIPrep's BOLD with no space has a sidecar that fits the same run in every space. Those
         # have their own, so it is no loss if DataLad has not fetched it.
         if paths and paths[-1].name == file.path.name.removesuffix(file.extension) + ".json":
-            return [p for p in paths[:-1] if p.parent != file.path.parent or p.exists()] + paths[
-                -1:
-            ]
+            *inherited, its_own = paths
+            return [*(p for p in inherited if p.parent != file.path.parent or p.exists()), its_own]
         return paths
 
     def specificity(self, file: BidsFile) -> tuple[int, int, bool]:

@@ -31,7 +31,7 @@ def locate_pattern(placer: Placer, pattern: str) -> Located:
         raise DataError(f"{listing(paths)} are in different spaces. Narrow '{pattern}'.")
     named = _named(placer, path, personal)
     space = _space_of(placer, path, named, personal)
-    if not named and not is_surface(path) and not path.name.endswith(CIFTI_EXTENSIONS):
+    if not named and _is_volume(path):
         space = _template_of_volume(placer, path, space, personal)
     if not personal and (space or target.space) in OWN_SPACES:
         raise DataError(
@@ -86,6 +86,10 @@ def is_personal(placer: Placer, pattern: str, path: Path) -> bool:
     return "{subject}" in pattern or person in (*path.stem.split("_"), *path.parts)
 
 
+def _is_volume(path: Path) -> bool:
+    return not is_surface(path) and not path.name.endswith(CIFTI_EXTENSIONS)
+
+
 def _named(placer: Placer, path: Path, personal: bool) -> str | None:
     if named := named_space(parse_name(path, path.parent).entities):
         return named
@@ -108,7 +112,7 @@ def _space_of(placer: Placer, path: Path, named: str | None, personal: bool) -> 
         (file.path, file.datatype) == (path, "anat") and "fmriprep" in generators(file.root)
         for file in placer.target.files.own
     ):
-        return None if is_surface(path) or path.name.endswith(CIFTI_EXTENSIONS) else "T1w"
+        return "T1w" if _is_volume(path) else None
     if declared and personal and _has_shared_file(placer):
         placer.target.warnings.append(
             f"{path.name} is the participant's own and names no space, so it is taken to be in "

@@ -45,8 +45,7 @@ class DistatisSettings(MethodSettings):
     models: tuple[Path, ...] = option(
         (),
         "Model distance matrices: square tables headed by the conditions, or .npy or .mat files. "
-        "Each column of "
-        "--condition-table is a model too.",
+        "Each column of --condition-table is a model too.",
         metavar="FILE",
         in_memory=True,
     )
